@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from evojax_mo.algorithms import SMSEMOA
+from evojax_mo.algorithms._base import Ranked
 from evojax_mo.core.algorithm import Context
 from evojax_mo.core.module import Module, count, number, size
 from evojax_mo.core.population import Candidates, Population
@@ -23,6 +24,7 @@ from evojax_mo.selection import Preference
 
 class _State(Module):
     population: Population
+    fronts: Array
     archive: Population
     team: Population  # Its valid rows come first.
     moved: Array  # Where the step takes each member; where it is, if there is no step.
@@ -74,10 +76,11 @@ class HVGSAEMOA(SMSEMOA):
         neighbours = min(self.neighbours, self.population_size * context.n_obj)
         return super().setup(context).replace(team_size=team, neighbours=neighbours)
 
-    def init(self, key: Array, context: Context, population: Population) -> _State:
+    def init(self, key: Array, context: Context, population: Population) -> _State:  # type: ignore[override]
         team, zero = population.padded(self.team_size), jnp.int32(0)
         archive = population.padded(population.size * context.n_obj)
-        return _State(population, archive, team, team.x, zero, zero)
+        fronts = super().init(key, context, population).places
+        return _State(population, fronts, archive, team, team.x, zero, zero)
 
     def _team(self, key: Array, population: Population) -> Population:
         key, luck_key = random.split(key)
@@ -136,14 +139,16 @@ class HVGSAEMOA(SMSEMOA):
 
     def ask(self, key: Array, context: Context, state: _State) -> tuple[Candidates, _State]:  # type: ignore[override]
         _, x, present, known = self._turn(state)
-        child = super().ask(key, context, state.population)[0].x
+        child = super().ask(key, context, Ranked(state.population, state.fronts))[0].x
         return Candidates(jnp.where(present, x, child), ~known[None]), state
 
     def tell(self, key: Array, context: Context, state: _State, offspring: Population) -> _State:  # type: ignore[override]
         member, _, _, known = self._turn(state)
         entrant = jax.tree.map(functools.partial(jnp.where, known), member, offspring)
+        ranked = super().tell(key, context, Ranked(state.population, state.fronts), entrant)
         return state.replace(
-            population=super().tell(key, context, state.population, entrant),
+            population=ranked.population,
+            fronts=ranked.places,
             archive=_store(state.archive, offspring),
             step=state.step + 1,
         )

@@ -3,12 +3,21 @@ import jax.numpy as jnp
 import moocore
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from scipy import stats
 
-from evojax_mo.kernels import dominance, host_volume, native, platform, random, sorting, volume
+from evojax_mo.kernels import (
+    dominance,
+    host_volume,
+    native,
+    platform,
+    random,
+    small_algebra,
+    sorting,
+    volume,
+)
 
 AWKWARD = st.sampled_from([0.0, -0.0, 1.0, -1.0, np.inf, -np.inf, np.nan]) | st.floats(width=32)
 
@@ -148,6 +157,81 @@ def test_a_native_scan_is_a_scan_and_steps_aside_for_a_sort():
         ours = jax.jit(native.native_scan, static_argnums=0)(step, items[0], items)
         for a, b in zip(ours, jax.lax.scan(step, items[0], items), strict=True):
             np.testing.assert_allclose(a, b, rtol=1e-6)
+
+
+def test_a_function_is_native_unless_it_is_large_or_needs_a_library():
+    def is_native(function, size):
+        lowered = jax.jit(lambda x: native.natively(lambda: function(x), 5000)).lower(np.ones(size))
+        return "xla_cpu_small_call" in lowered.as_text()
+
+    assert is_native(jnp.sum, 4000) and is_native(jnp.sin, 5000)
+    assert not is_native(jnp.sum, 4096) and not is_native(jnp.sin, 5001)
+
+
+def _scatters(target, at, new):
+    rows = jnp.clip(at, 0, 4)
+
+    def inside_a_loop(target, item):
+        return jax.lax.cond(item > 1, lambda: target.at[item].add(1.0), lambda: target), None
+
+    return (
+        target.at[at].add(new, mode="drop"),
+        target.at[at].min(new, mode="clip"),
+        target.at[:, at].max(new.T[:1], mode="drop", wrap_negative_indices=False),
+        target.at[rows, at].add(new[:, 0], mode="drop"),
+        target.at[at[0], 1:].set(new[0, 1:], mode="drop"),
+        jax.vmap(lambda row, i, value: row.at[i].set(value, mode="drop"))(
+            target, at[:5], new[0, 0] + at[:5]
+        ),
+        jax.lax.scan(inside_a_loop, target, rows)[0],
+        target.at[at[:0]].add(new[:0]),
+    )
+
+
+_native_scatters = jax.jit(lambda *args: native.as_one_kernel(_scatters, *args))
+WHOLE = st.integers(-9, 9)
+
+
+@given(
+    arrays(np.float32, (5, 3), elements=WHOLE),
+    arrays(np.int32, 6, elements=WHOLE, fill=st.nothing()),
+    arrays(np.float32, (6, 3), elements=WHOLE),
+)
+def test_scatters_rewritten_as_loops_equal_those_of_xla(target, at, new):
+    ours, theirs = _native_scatters(target, at, new), jax.jit(_scatters)(target, at, new)
+    for a, b in zip(ours, theirs, strict=True):
+        np.testing.assert_array_equal(a, b)
+    assert "scatter" not in str(jax.make_jaxpr(_native_scatters)(target, at, new)).replace(
+        "_scatters", ""
+    )
+
+
+@given(arrays(np.float32, (4, 5), elements=WHOLE, fill=st.nothing()))
+def test_small_systems_are_solved_as_by_numpy(rows):
+    matrix, values = rows[:, :4], rows[:, 4]
+    matrix[0, 0] = 0  # This needs a pivot.
+    assume(np.linalg.cond(matrix) < 100)
+    found = jax.jit(small_algebra.solve)(matrix, values)
+    np.testing.assert_allclose(found, np.linalg.solve(matrix, values), rtol=1e-4, atol=1e-4)
+
+
+@given(arrays(np.float32, (20, 3), elements=st.integers(0, 3), fill=st.nothing()))
+def test_the_nearest_centre_is_the_first_of_the_closest(rows):
+    points, centres = rows[:13], rows[13:]
+    expected = ((points[:, None] - centres[None]) ** 2).sum(-1).argmin(1)
+    for form in small_algebra.scanned_nearest, small_algebra.plain_nearest:
+        np.testing.assert_array_equal(jax.jit(form)(points.T, centres), expected)
+
+
+@pytest.mark.parametrize("m", [2, 3])
+@given(st.integers(0, 2**31))
+def test_a_newcomer_leaves_the_fronts_that_a_new_sort_finds(m, seed):
+    rng = np.random.default_rng(seed)
+    f, valid = rng.integers(0, 7, (30, m)).astype(np.float32), rng.random(30) < 0.85
+    before, after = rng.integers(0, 30, 29, np.int32), np.full(30, 30)
+    before[valid[:-1]] = moocore.pareto_rank(f[:-1][valid[:-1]])
+    after[valid] = moocore.pareto_rank(f[valid])
+    np.testing.assert_array_equal(jax.jit(dominance.with_newcomer)(before, f, valid), after)
 
 
 @given(arrays(bool, 5), arrays(np.float32, (2, 2, 5), elements=AWKWARD))

@@ -87,11 +87,29 @@ def test_the_compiled_program_of_run_lowers_for_cuda():
     pair = programs.Programs(structure, 64, gauges)
 
     def whole(seeds):
-        carry = pair.start(leaves, seeds, jnp.zeros((64, 100, 12)), 0)[0]
-        return jax.tree.leaves(pair.advance(leaves, carry, 250))
+        carry = pair.start(leaves, 64, seeds, jnp.zeros((64, 100, 12)), 0)[0]
+        return jax.tree.leaves(pair.advance(leaves, 64, carry, 250))
 
     text = cuda_text(whole, jnp.arange(64, dtype=jnp.uint32))
     assert "stablehlo.while" in text and "callback" not in text and "inlineable" not in text
+
+
+def test_short_runs_share_a_call_and_keep_their_results(monkeypatch):
+    sizes, original = [], chunk.Station.segments
+    monkeypatch.setattr(
+        chunk.Station,
+        "segments",
+        lambda self, rows: sizes.append(len(rows)) or original(self, rows),
+    )
+    monkeypatch.setattr(dispatch, "usable_cores", lambda: 1)
+    results = []
+    for seconds, largest in (1e-9, 1), (1e9, 16):
+        sizes.clear()
+        monkeypatch.setattr(chunk, "_SEGMENT_SECONDS", seconds)
+        results.append(run(ALGORITHM, adjustable(), seeds=40, evaluations=510, history=4))
+        assert max(sizes) == largest and sum(sizes) == 40 and sizes[-1] == 1
+    assert_same(*results)
+    np.testing.assert_array_equal(results[0].history.f, results[1].history.f)
 
 
 def test_the_number_of_cores_does_not_matter_and_all_are_used(monkeypatch):

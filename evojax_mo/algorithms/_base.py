@@ -87,7 +87,7 @@ class Decomposing(Genetic):
 
 
 class Ranked(Module):
-    """A population with each member's place (N,) for tournaments; lower is better."""
+    """A population with each member's place (N,); lower is better."""
 
     population: Population
     places: Array

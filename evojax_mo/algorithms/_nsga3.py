@@ -9,6 +9,7 @@ from evojax_mo.core.module import Module, choice, number
 from evojax_mo.core.population import Candidates, Population
 from evojax_mo.kernels import random, sorting
 from evojax_mo.kernels.platform import take
+from evojax_mo.kernels.small_algebra import solve
 from evojax_mo.operators import MatingPool
 from evojax_mo.pareto._geometry import highest, lowest, nearest_direction, unit_rows
 from evojax_mo.pareto._rank import front_numbers, levels_of
@@ -35,7 +36,7 @@ def _intercepts(extremes: Array, front_extent: Array, extent: Array) -> Array:
     """Where the plane through the extremes meets the axes, or failing that, the front's extent."""
     unit = jnp.where(extent > 0, extent, 1)
     corners, ones = extremes / unit[None], jnp.ones_like(unit)
-    plane = jnp.linalg.solve(corners, ones)
+    plane = solve(corners, ones)
     fits = (jnp.abs((corners * plane[None]).sum(1) - 1) < 1e-3).all()
     sound = fits & (plane > 0).all() & (plane < 1e6).all()
     scale = jnp.where(sound, unit / plane, front_extent)
@@ -46,7 +47,7 @@ def _any_plane(f: Array, mask: Array) -> Array:
     """The intercepts of the plane through the extremes of `f`, negative ones included."""
     stretch = jnp.where(jnp.eye(f.shape[1], dtype=bool), 1, 1e6)
     corners = f[jnp.where(mask[None], (f[None] * stretch[:, None]).max(-1), jnp.inf).argmin(1)]
-    scale, extent = 1 / jnp.linalg.solve(corners, jnp.ones_like(f[0])), highest(f, mask)
+    scale, extent = 1 / solve(corners, jnp.ones_like(f[0])), highest(f, mask)
     sound = (jnp.isfinite(scale) & (scale != 0)).all()
     return jnp.where(sound, scale, jnp.where(extent > 0, extent, 1))
 

@@ -2,16 +2,20 @@
 
 from typing import Any, Self
 
+import jax.numpy as jnp
 from jax import Array
 
-from evojax_mo.algorithms._base import Genetic, read_corner
+from evojax_mo.algorithms._base import Genetic, Ranked, read_corner
 from evojax_mo.core import checks
 from evojax_mo.core.algorithm import Context
 from evojax_mo.core.errors import InputError
 from evojax_mo.core.module import part
 from evojax_mo.core.population import Candidates, Population
+from evojax_mo.kernels import dominance
 from evojax_mo.operators import MatingPool
+from evojax_mo.pareto._rank import levels_of
 from evojax_mo.selection import ExclusiveHypervolume, ExclusiveR2, Measure, Preference
+from evojax_mo.selection._partitions import with_infeasible
 
 _MEASURES = {"hypervolume": ExclusiveHypervolume, "r2": ExclusiveR2}
 
@@ -28,7 +32,8 @@ class SMSEMOA(Genetic):
         reference: A fixed reference point for the hypervolume, in your own signs. None lets it
             follow the population.
 
-    Parents are random. A step costs O(n_obj N^2).
+    Parents are random. The fronts are updated, not sorted again; the measure costs up to O(N^2) a
+    step.
 
     Beume, Naujoks and Emmerich, "SMS-EMOA: multiobjective selection based on dominated
     hypervolume", 2007.
@@ -56,12 +61,21 @@ class SMSEMOA(Genetic):
     def steps(self) -> int:
         return self.population_size
 
-    def ask(self, key: Array, context: Context, state: Population) -> tuple[Candidates, Population]:
-        current = (context.spent % state.size)[None]
-        return self._breed(key, context, MatingPool(state, targets=current), 1), state
+    def init(self, key: Array, context: Context, population: Population) -> Ranked:
+        feasible = population.mask & (population.violation <= 0)
+        fronts = dominance.fronts(levels_of(population.f), feasible, population.size)
+        return Ranked(population, fronts)
 
-    def tell(
-        self, key: Array, context: Context, state: Population, offspring: Population
-    ) -> Population:
-        worst = Preference("depth", self.indicator).worst(key, state.join(offspring))
-        return state.put(worst, offspring, offspring.mask[0] & (worst < state.size))
+    def ask(self, key: Array, context: Context, state: Ranked) -> tuple[Candidates, Ranked]:
+        current = (context.spent % self.population_size)[None]
+        return self._breed(key, context, MatingPool(state.population, targets=current), 1), state
+
+    def tell(self, key: Array, context: Context, state: Ranked, offspring: Population) -> Ranked:
+        pool, n = state.population.join(offspring), self.population_size
+        feasible = pool.mask & (pool.violation <= 0)
+        fronts = dominance.with_newcomer(state.places, pool.f, feasible)
+        classes = with_infeasible(fronts, pool.violation, pool.mask, pool.mask & ~feasible)
+        worst = Preference("depth", self.indicator)._worst_of(key, pool, classes)
+        taken = offspring.mask[0] & (worst < n)  # Nobody is behind the worst, so no front changes.
+        fronts = jnp.where(taken & (jnp.arange(n) == worst), fronts[n], fronts[:n])
+        return Ranked(state.population.put(worst, offspring, taken), fronts)

@@ -5,6 +5,7 @@ Objectives enter as `sorting.ordinals`, (m, n) small integers with the same orde
 
 import functools
 import operator
+from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -134,3 +135,30 @@ def fronts(levels: Array, valid: Array, needed: Any) -> Array:
     if m == 2 and n > _SWEEP_FROM:
         return by_platform(levels, valid, needed, cpu=swept_fronts, other=packed_fronts)
     return packed_fronts(levels, valid, needed)
+
+
+def with_newcomer(ranks: Array, f: Array, valid: Array) -> Array:
+    """`fronts` of all of `f` (n, m), given those of all rows but the last as `ranks` (n - 1,).
+
+    A newcomer pushes the points that it dominates back by one front at most, and they push others.
+    It costs O(m n) for each point that moves. The ranks of rows that are not valid are not read.
+    """
+    columns, index = fence(f.T), jnp.arange(len(f), dtype=jnp.int32)
+
+    def compared(i: Array, order: Callable[[Array, Array], Array]) -> Array:
+        point = lax.dynamic_index_in_dim(columns, i, 1, allow_negative_indices=False)
+        pairs = list(zip(point, columns, strict=True))
+        somewhere = functools.reduce(operator.or_, (order(a, b) for a, b in pairs))
+        return valid & somewhere & functools.reduce(operator.and_, (~order(b, a) for a, b in pairs))
+
+    def push(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        ranks, waiting, i = carry
+        behind = lax.dynamic_index_in_dim(ranks, i, allow_negative_indices=False) + 1
+        moved = fence((compared(i, operator.lt) & (ranks < behind)).astype(jnp.int32))
+        waiting = fence((waiting & (index != i).astype(jnp.int32)) | moved)
+        return ranks + moved, waiting, (waiting * (index + 1)).max() - 1
+
+    ranks, last = jnp.pad(ranks, (0, 1)), index[-1]
+    own = jnp.where(compared(last, operator.gt), ranks + 1, 0).max()
+    start = jnp.where(index == last, own, ranks), 0 * index, jnp.where(valid[-1], last, -1)
+    return jnp.where(valid, lax.while_loop(lambda carry: carry[2] >= 0, push, start)[0], len(f))

@@ -1,36 +1,44 @@
-"""Compiling a whole loop to one native function on a CPU.
+"""Compiling a whole loop, or a whole generation, to one native function on a CPU.
 
 XLA's CPU runtime dispatches each operation of a loop by itself, at about 0.1 microseconds each,
 which is most of the cost of a loop over small arrays. For loops over a few hundred bytes it avoids
 that by marking them as a "small call". The same mark works on larger ones, provided that they hold
-only operations which XLA can write inline: no sort, scatter, matrix product or library call.
+only operations which XLA can write inline: no sort, matrix product or library call. Scatters are
+rewritten as loops.
 """
 
 import functools
 import itertools
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
 
 import jax
+import numpy as np
+from jax import Array
 from jax.experimental.xla_metadata import set_xla_metadata
 from jax.extend.core import ClosedJaxpr, Jaxpr
 
+from evojax_mo.kernels import scatter
 from evojax_mo.kernels.platform import by_platform
 
 Tree = TypeVar("Tree")
 
+SMALL = 2**16  # Elements of an array that more threads would not speed up.
+_LIBRARY_REDUCTION = 4096  # From this many floats on, XLA hands a reduction to a library.
+
 _INLINE_NAMES = """
-    abs add add_any and argmax argmin atan2 bitcast_convert_type broadcast_in_dim cbrt ceil clamp
-    closed_call clz concatenate cond convert_element_type copy cos cummax cummin cumprod cumsum
-    custom_jvp_call div dynamic_slice dynamic_update_slice eq erf erfc exp exp2 expm1 floor gather
-    ge gt integer_pow iota is_finite jit le log log1p logistic lt max min mul ne neg not
-    optimization_barrier or pad platform_index population_count pow random_unwrap random_wrap
-    reduce_and reduce_max reduce_min reduce_or reduce_prod reduce_sum rem reshape rev round rsqrt
-    scan select_n shift_left shift_right_arithmetic shift_right_logical sign sin slice split sqrt
-    square squeeze stack stop_gradient sub tan tanh tile transpose unstack while xla_metadata_value
-    xor
+    abs acos acosh add add_any and argmax argmin asin asinh atan atan2 atanh bitcast_convert_type
+    broadcast_in_dim cbrt ceil clamp closed_call clz concatenate cond convert_element_type copy cos
+    cosh cummax cummin cumprod cumsum custom_jvp_call div dynamic_slice dynamic_update_slice eq erf
+    erf_inv erfc exp exp2 expm1 floor gather ge gt integer_pow iota is_finite jit le lgamma log
+    log1p logistic lt max min mul ne neg not optimization_barrier or pad platform_index
+    population_count pow random_unwrap random_wrap reduce_and reduce_max reduce_min reduce_or
+    reduce_prod reduce_sum rem reshape rev round rsqrt scan select_n shift_left
+    shift_right_arithmetic shift_right_logical sign sin sinh slice split sqrt square squeeze stack
+    stop_gradient sub tan tanh tile transpose unstack while xla_metadata_value xor
 """
-_INLINE = frozenset(_INLINE_NAMES.split())
+_INLINE = frozenset([*_INLINE_NAMES.split(), *scatter.COMBINERS])
 
 
 def _glimpse(array: Any) -> Any:
@@ -39,49 +47,69 @@ def _glimpse(array: Any) -> Any:
     return plain[(0,) * plain.ndim].astype(bool).astype("int32")
 
 
-def as_one_kernel(function: Callable[..., Tree], *args: Any) -> Tree:
-    """``function(*args)`` as one native function. Use it only for a CPU.
-
-    XLA can abort on such a function if it leaves an argument unread, so it reads a little of each.
-    """
-    closed, shape = jax.make_jaxpr(lambda: function(*args), return_shape=True)()
+def _kernel_of(closed: ClosedJaxpr) -> list[Array]:
+    """XLA can abort on a native function that leaves an argument unread, so each is glimpsed."""
     traced = [isinstance(value, jax.core.Tracer) for value in closed.consts]
+    program = scatter.without_scatters(closed.jaxpr)
 
     def kernel(*given: Any) -> tuple[list[Any], Any]:
         rest = iter(given)
         values = [next(rest) if t else v for t, v in zip(traced, closed.consts, strict=True)]
         read = sum(_glimpse(value) for value in given if value.size)
-        return jax.core.eval_jaxpr(closed.jaxpr, values), read
+        return jax.core.eval_jaxpr(program, values), read
 
     mark = functools.partial(set_xla_metadata, inlineable="false", xla_cpu_small_call="true")
     outputs = jax.tree.map(mark, jax.jit(kernel)(*itertools.compress(closed.consts, traced)))
-    return jax.tree.unflatten(jax.tree.structure(shape), jax.lax.optimization_barrier(outputs)[0])
+    return jax.lax.optimization_barrier(outputs)[0]
+
+
+def as_one_kernel(function: Callable[..., Tree], *args: Any) -> Tree:
+    """``function(*args)`` as one native function. Use it only for a CPU."""
+    closed, shape = jax.make_jaxpr(lambda: function(*args), return_shape=True)()
+    return jax.tree.unflatten(jax.tree.structure(shape), _kernel_of(closed))
+
+
+def _cpu_equations(jaxpr: Jaxpr) -> Iterator[Any]:
+    for equation in jaxpr.eqns:
+        yield equation
+        inner = [p for value in equation.params.values() for p in scatter.inner_programs(value)]
+        if platforms := equation.params.get("branches_platforms"):
+            inner = [next(b for b, p in zip(inner, platforms, strict=True) if not p or "cpu" in p)]
+        for program in inner:
+            yield from _cpu_equations(program)
+
+
+def _name(equation: Any) -> str:
+    name = str(equation.primitive.name)
+    if name in ("reduce_sum", "reduce_max", "reduce_min"):
+        array = equation.invars[0].aval
+        if array.size >= _LIBRARY_REDUCTION and jax.dtypes.issubdtype(array.dtype, np.floating):
+            return f"large {name}"
+    return name
 
 
 def obstacles(jaxpr: Jaxpr) -> set[str]:
     """The primitives on a CPU's path through `jaxpr` that `as_one_kernel` cannot take."""
-    found = set()
-    for equation in jaxpr.eqns:
-        found |= {equation.primitive.name} - _INLINE
-        for value in equation.params.values():
-            inner = list(value) if isinstance(value, tuple) else [value]
-            platforms = equation.params.get("branches_platforms")
-            if platforms and value is equation.params["branches"]:
-                inner = [
-                    next(b for b, p in zip(inner, platforms, strict=True) if not p or "cpu" in p)
-                ]
-            for item in inner:
-                if isinstance(item, ClosedJaxpr | Jaxpr):
-                    found |= obstacles(item.jaxpr if isinstance(item, ClosedJaxpr) else item)
-    return found
+    return set(map(_name, _cpu_equations(jaxpr))) - _INLINE
+
+
+def natively(function: Callable[[], Tree], largest: float = math.inf) -> Tree:
+    """``function()``, as one native function if it allows. Never use it under `vmap`.
+
+    A native function has one thread, so no array in it may have over `largest` elements.
+    """
+    closed, shape = jax.make_jaxpr(function, return_shape=True)()
+    made = (value.aval for equation in _cpu_equations(closed.jaxpr) for value in equation.outvars)
+    if obstacles(closed.jaxpr) or any(array.size > largest for array in made):
+        values = jax.core.eval_jaxpr(closed.jaxpr, closed.consts)
+    else:
+        values = _kernel_of(closed)
+    return jax.tree.unflatten(jax.tree.structure(shape), values)
 
 
 def native_scan(step: Callable[..., Any], carry: Any, items: Any) -> Any:
-    """`lax.scan`, as one native function if `step` allows. Never use it under `vmap`."""
-    traced = jax.jit(step)
-    if obstacles(jax.make_jaxpr(traced)(carry, jax.tree.map(lambda a: a[0], items)).jaxpr):
-        return jax.lax.scan(traced, carry, items)
-    return as_one_kernel(lambda *args: jax.lax.scan(traced, *args), carry, items)
+    """`lax.scan`, `natively`."""
+    return natively(lambda: jax.lax.scan(step, carry, items))
 
 
 def row_by_row(function: Callable[[Any, Any], Tree]) -> Callable[[Any, Any], Tree]:

@@ -12,6 +12,7 @@ from evojax_mo.kernels.sorting import argsort
 
 _MATRIX_ELEMENTS = 2**22
 _SAMPLE_GROUP = 16
+_BLOCK = 16
 
 
 def _steps(descending: Array) -> Array:
@@ -104,8 +105,17 @@ def _two_passes(
     return lax.scan(backwards, zeros, strips, reverse=True)[1]
 
 
+def _row_sums(matrix: Array) -> Array:
+    """``matrix.sum(1)``. Blocks are added first, which keeps a small one in a native function."""
+    whole = matrix.shape[1] // _BLOCK * _BLOCK
+    if not 0 < whole <= 16 * _BLOCK:
+        return matrix.sum(1)
+    blocks = (matrix[:, start : start + _BLOCK] for start in range(0, whole, _BLOCK))
+    return fence(functools.reduce(jnp.add, blocks)).sum(1) + matrix[:, whole:].sum(1)
+
+
 def scanned_exclusive(*arguments: Array) -> Array:
-    return as_one_kernel(_two_passes, *arguments).sum(1)
+    return _row_sums(as_one_kernel(_two_passes, *arguments))
 
 
 def _exclusive_by_slabs(boxes: Array) -> Array:

@@ -5,6 +5,7 @@ import functools
 import jax.numpy as jnp
 from jax import Array
 
+from evojax_mo.kernels import small_algebra
 from evojax_mo.kernels.platform import take
 
 
@@ -40,12 +41,22 @@ def unit_rows(vectors: Array) -> Array:
     return vectors / jnp.maximum(jnp.linalg.norm(vectors, axis=1, keepdims=True), 1)
 
 
+def _nearest_chord(f: Array, directions: Array) -> tuple[Array, Array]:
+    units = unit_rows(f)
+    nearest = small_algebra.nearest(units, directions)
+    return nearest, jnp.minimum(jnp.linalg.norm(units - take(directions, nearest), axis=1), 2)
+
+
 def nearest_direction(f: Array, directions: Array) -> tuple[Array, Array]:
     """For each point, the closest of the unit `directions` (w, m) and their angle."""
-    units = unit_rows(f)
-    nearest = squared_distances(units, directions).argmin(1).astype(jnp.int32)
-    chord = jnp.linalg.norm(units - take(directions, nearest), axis=1)
-    return nearest, 2 * jnp.arcsin(jnp.minimum(chord / 2, 1))
+    nearest, chord = _nearest_chord(f, directions)
+    return nearest, 2 * jnp.arcsin(chord / 2)
+
+
+def nearest_line(f: Array, directions: Array) -> tuple[Array, Array]:
+    """`nearest_direction`, with the point's distance from that line in place of the angle."""
+    nearest, chord = _nearest_chord(f, directions)
+    return nearest, jnp.linalg.norm(f, axis=1) * chord * jnp.sqrt(1 - chord**2 / 4)
 
 
 def dominance_matrix(f: Array, mask: Array) -> Array:

@@ -29,12 +29,18 @@ def _lane(tree: Any, index: Any) -> Any:
     return jax.tree.map(lambda array: array[index].copy(), tree)
 
 
+def _fetched(tree: Any) -> Any:
+    return jax.tree.map(np.asarray, tree)
+
+
 class Station:
     """A device with its compiled programs, for jobs that differ in nothing but numbers.
 
     With `sweep`, all of the algorithm's numbers are batched, so that any such jobs compile alike.
 
     Attributes:
+        quota: How many runs the next chunk should have. With one lane, that is as many as end
+            within a segment, and they must be of one job.
         latest: A run that has advanced here, and a function that gives its carry's arrays.
     """
 
@@ -59,40 +65,34 @@ class Station:
             )
         setting: Any = self.recipe.engine, problem, self.recipe.fingerprint, lanes
         setting += self.recipe.metrics, self._swept, device
+        self.quota = self._slots = lanes
         self.programs = programs.compiled(*setting, *self._inputs([Row(jobs[0], 0)]))
+        self._slots = self.programs.slots
 
     def _filled(self, items: list[Any]) -> list[Any]:
         """A short chunk is filled up by repeating its last run, so that all have one shape."""
-        return items + items[-1:] * (self.lanes - len(items))
+        return items + items[-1:] * (self._slots - len(items))
 
     def _inputs(self, rows: list[Row]) -> tuple[Any, ...]:
-        rows, first = self._filled(rows), rows[0].job
-        join: Any = np.stack if self.lanes > 1 else lambda values: values[0]
+        used, rows, first = np.int32(len(rows)), self._filled(rows), rows[0].job
         leaves = list(self._own[first])
         for i in np.flatnonzero(self._swept):
-            leaves[i] = jax.device_put(join([self._own[row.job][i] for row in rows]), self.device)
-        seeds = join([job.seeds[at] for job, at in rows])
-        return (
-            leaves,
-            seeds,
-            join([job.starts.of(at) for job, at in rows]),
-            np.int32(first.starts.count),
-        )
-
-    def _by_lane(self, tree: Any, axis: int = 0) -> Any:
-        index = (slice(None),) * axis + (None,) if self.lanes == 1 else (...,)
-        return jax.tree.map(lambda array: np.asarray(array)[index], tree)
+            leaves[i] = jax.device_put(
+                np.stack([self._own[job][i] for job, _ in rows]), self.device
+            )
+        seeds = np.array([job.seeds[at] for job, at in rows])
+        points = np.stack([job.starts.of(at) for job, at in rows])
+        return leaves, used, seeds, points, np.int32(first.starts.count)
 
     def _arrays_by_lane(self, carry: Carry) -> Callable[[int], Arrays]:
         """A function that gives a lane's arrays. They leave the device when it is first called."""
-        fetch = functools.cache(lambda: self._by_lane(_store.named_leaves({"carry": carry})))
+        fetch = functools.cache(lambda: _fetched(_store.named_leaves({"carry": carry})))
         return lambda lane: {name: array[lane] for name, array in fetch().items()}
 
     def _restored(self, carry: Carry, saved: list[Saved | None]) -> Carry:
         fresh = self._arrays_by_lane(carry)
         states = [own.arrays if own else fresh(i) for i, own in enumerate(self._filled(saved))]
         arrays = {name: np.stack([state[name] for state in states]) for name in fresh(0)}
-        arrays = arrays if self.lanes > 1 else _lane(arrays, 0)
         return _store.fill_leaves({"carry": carry}, arrays)["carry"]
 
     def reproduces(self, row: Row, arrays: Arrays) -> bool:
@@ -102,7 +102,7 @@ class Station:
         while left:
             length = min(left, self.programs.longest, 100)
             carry, left = (
-                self.programs.advance(inputs[0], carry, np.int32(length))[0],
+                self.programs.advance(*inputs[:2], carry, np.int32(length))[0],
                 left - length,
             )
             jax.block_until_ready(carry)
@@ -132,29 +132,29 @@ class Station:
         history, inputs = recipe.history, self._inputs(rows)
         trails = [Trail(recipe.engine.maximize) for _ in rows]
         spent, reached, whole, idle = np.zeros(used, int), np.full(used, -1), np.ones(used, bool), 0
-        began = time.perf_counter()
+        began = first_began = time.perf_counter()
         carry, snapshot, values = self.programs.start(*inputs)
         if any(saved := [job.saved(at) for job, at in rows]):
             carry = self._restored(carry, saved)
-            carry, snapshot, _ = self.programs.advance(inputs[0], carry, np.int32(0))
+            carry, snapshot, _ = self.programs.advance(*inputs[:2], carry, np.int32(0))
             for lane, own in enumerate(saved):
                 if own:
                     trails[lane].restore(own.arrays)
                     reached[lane] = own.arrays["carry.generation"]
         while True:
-            now_spent, now_at = (a[:used] for a in self._by_lane((carry.spent, carry.generation)))
+            now_spent, now_at = (a[:used] for a in _fetched((carry.spent, carry.generation)))
             ran, done = now_at - reached, now_spent >= recipe.budget
             if carry.finished is not None:
-                done |= self._by_lane(carry.finished)[:used]
+                done |= _fetched(carry.finished)[:used]
             self._pace(int((now_at - reached.clip(0)).max()), time.perf_counter() - began)
             idle = 0 if (now_spent > spent).any() else idle + int(ran.max())
             if idle >= programs.STALL_GENERATIONS:
                 raise programs.stalled(recipe.engine)
             if history or done.all():
-                snapshot = self._by_lane(snapshot)
-            values, arrays = self._by_lane(values, 1), self._arrays_by_lane(carry)
+                snapshot = _fetched(snapshot)
+            values, arrays = _fetched(values), self._arrays_by_lane(carry)
             for lane in np.flatnonzero(ran).tolist():
-                trails[lane].record(*_lane(values, (slice(ran[lane]), lane)))
+                trails[lane].record(*_lane(values, (lane, slice(ran[lane]))))
                 if history and now_at[lane] % history == 0:
                     trails[lane].remember(_lane(snapshot, lane))
                 if saving and whole[lane]:
@@ -163,6 +163,8 @@ class Station:
             if now_at[0] and self.lanes > 1:
                 self.latest = rows[0], functools.partial(arrays, 0)
             if done.all():
+                fitting = used * _SEGMENT_SECONDS / max(time.perf_counter() - first_began, 1e-6)
+                self.quota = int(np.clip(fitting, self.lanes, self._slots))
                 for lane, (job, at) in enumerate(rows):
                     job.keep(at, functools.partial(arrays, lane), trails[lane])
                     if history and now_at[lane] % history:
@@ -178,4 +180,4 @@ class Station:
                 room = (recipe.budget - spent) // recipe.largest_generation
                 whole, length = room > 0, room[room > 0].min(initial=length)
             began = time.perf_counter()
-            carry, snapshot, values = self.programs.advance(inputs[0], carry, np.int32(length))
+            carry, snapshot, values = self.programs.advance(*inputs[:2], carry, np.int32(length))

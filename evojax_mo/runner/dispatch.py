@@ -57,11 +57,20 @@ def _run_chunks(
     runs = [sum(len(job.seeds) for job in jobs) for jobs, _ in groups]
     workers = min(workers, sum(-(-own // lanes) for own in runs))
 
+    left = sum(int((~job.records.finished).sum()) for jobs, _ in groups for job in jobs)
+
+    def size(quota: int) -> int:
+        """Chunks whose runs take turns shrink towards the end, so that all workers end together."""
+        return max(lanes, min(quota, left // (2 * workers)))
+
     def chunks() -> Iterator[tuple[list[Row], list[Station]]]:
+        nonlocal left
         for jobs, stations in groups:
-            left = _unfinished(jobs)
-            while rows := list(itertools.islice(left, lanes)):
-                yield rows, stations
+            for together in [jobs] if lanes > 1 else [[job] for job in jobs]:
+                rows = _unfinished(together)
+                while chunk := list(itertools.islice(rows, size(stations[0].quota))):
+                    left -= len(chunk)
+                    yield chunk, stations
 
     queue, lock, stop = chunks(), threading.Lock(), threading.Event()
 

@@ -1,5 +1,6 @@
 """One seed's run as pure functions. `run`, `evolve` and `AskTell` all go through these."""
 
+import functools
 from typing import Any
 
 import jax
@@ -15,7 +16,7 @@ from evojax_mo.core.population import Candidates, Population, evaluated
 from evojax_mo.core.problem import Problem
 from evojax_mo.core.spaces import Space
 from evojax_mo.kernels import random
-from evojax_mo.kernels.native import native_scan
+from evojax_mo.kernels.native import SMALL, native_scan, natively
 from evojax_mo.kernels.platform import fence
 from evojax_mo.subset import Archive
 
@@ -197,8 +198,11 @@ class Engine(Module):
         return self.first_carry(seed, asked, *values)
 
     def generation(self, problem: Problem, carry: Carry, native: bool = False) -> Carry:
-        """One whole generation. `native` asks for its steps as one function of a CPU's."""
+        """One whole generation. `native` asks for it, or its steps, as one function of a CPU's."""
+        whole = functools.partial(self._generation, problem, carry, native)
+        return natively(whole, SMALL) if native else whole()
 
+    def _generation(self, problem: Problem, carry: Carry, native: bool) -> Carry:
         def step(carry: Carry, item: tuple[Array, Array]) -> tuple[Carry, None]:
             keys = typed(item[0])
             asked, carry = self.ask(carry, keys)

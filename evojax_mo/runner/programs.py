@@ -17,6 +17,7 @@ from evojax_mo.core.functions import fingerprint
 from evojax_mo.core.precision import float_dtype
 from evojax_mo.core.problem import Problem
 from evojax_mo.kernels.blas import batches_lapack
+from evojax_mo.kernels.native import SMALL, natively
 from evojax_mo.runner.arguments import tree_bytes
 from evojax_mo.runner.engine import Carry, Engine, Snapshot
 from evojax_mo.runner.metrics import Metrics
@@ -25,6 +26,8 @@ _MAX_RECORDS = 256
 _RECORD_BYTES = 2**19  # For each seed.
 STALL_GENERATIONS = 10_000
 _CACHE_SIZE = 64
+_SLOTS = 16
+_SLOT_BYTES = 2**17
 
 Answer = tuple[Carry, Snapshot, Any]
 
@@ -36,13 +39,34 @@ def stalled(engine: Engine) -> InputError:
     )
 
 
+def _in_turn(function: Callable[..., Any], used: Array, *stacked: Any) -> Any:
+    """Like ``vmap(function)(*stacked)``, one row after another, and zeros from row `used` on."""
+    (slots,) = {len(leaf) for leaf in jax.tree.leaves(stacked)}
+
+    def row(i: Any) -> Any:
+        own = functools.partial(lax.dynamic_index_in_dim, index=i, keepdims=False)
+        return function(*jax.tree.map(lambda a: own(a, allow_negative_indices=False), stacked))
+
+    one = jax.jit(row)
+
+    def fill(i: Array, found: Any) -> Any:
+        put = functools.partial(lax.dynamic_update_index_in_dim, allow_negative_indices=False)
+        return jax.tree.map(lambda every, own: put(every, own, i, 0), found, one(i))
+
+    empty = jax.tree.map(lambda s: jnp.zeros((slots, *s.shape), s.dtype), one.eval_shape(used))
+    return lax.fori_loop(jnp.int32(0), used, fill, empty)
+
+
 class Programs:
-    """`start` and `advance` for a chunk of `lanes` seeds. A single lane has no batch axis.
+    """`start` and `advance` for a chunk of up to `slots` seeds, whose arrays have a leading axis.
+
+    With several `lanes` there are as many slots, and they are vmapped. With one lane, the slots in
+    use run one after another, which spares short runs most of the cost of a call.
 
     Both take the leaves of (engine, problem) first, of which those flagged in `swept` have a value
-    for each lane. They return the carry, a snapshot, and for each generation that they ran, its
-    metrics and what an unbounded archive needs. `advance` may run at most `longest` generations in
-    a call.
+    for each lane, and then the number of slots in use. They return the carry, a snapshot, and for
+    each generation that they ran, its metrics and what an unbounded archive needs. `advance` may
+    run at most `longest` generations in a call.
     """
 
     def __init__(
@@ -56,9 +80,10 @@ class Programs:
         self._structure, self._lanes = structure, lanes
         self._metrics, self._native = metrics, native
         self._axes = [0 if varies else None for varies in swept] or None
+        self._start_one = jax.jit(self._first_generation)
         self.start: Any = jax.jit(self._start)
         self.advance: Any = jax.jit(self._advance)
-        self.longest = STALL_GENERATIONS
+        self.slots, self.longest = lanes, STALL_GENERATIONS
         self.one_at_a_time = False
 
     def _each(self, function: Callable[..., Any], leaves: list[Array], *args: Any) -> Any:
@@ -76,14 +101,16 @@ class Programs:
     def _snapshot(self, leaves: list[Array], carry: Carry) -> Snapshot:
         return self._each(lambda engine, _, carry: engine.snapshot(carry), leaves, carry)
 
-    def _start(self, leaves: list[Array], seeds: Array, points: Array, count: Array) -> Answer:
+    def _first_generation(
+        self, leaves: list[Array], seeds: Array, points: Array, count: Array
+    ) -> Answer:
         carry = self._each(functools.partial(Engine.start, count=count), leaves, seeds, points)
         record = jax.tree.map(lambda value: value[None], self._each(self._record, leaves, carry))
         if size := tree_bytes(record):
             self.longest = min(_MAX_RECORDS, max(1, _RECORD_BYTES * self._lanes // size))
         return carry, self._snapshot(leaves, carry), record
 
-    def _advance(self, leaves: list[Array], carry: Carry, generations: Array) -> Answer:
+    def _generations(self, leaves: list[Array], carry: Carry, generations: Array) -> Answer:
         running = self._structure.unflatten(leaves)[0].running  # All lanes have one budget.
 
         def generation(engine: Engine, problem: Problem, carry: Carry) -> Carry:
@@ -103,26 +130,57 @@ class Programs:
 
         shapes = jax.eval_shape(functools.partial(self._each, self._record), leaves, carry)
         records = jax.tree.map(lambda s: jnp.zeros((self.longest, *s.shape), s.dtype), shapes)
-        _, carry, records = lax.while_loop(unfinished, advance, (jnp.int32(0), carry, records))
+        zero = jnp.int32(0)
+        loop = functools.partial(lax.while_loop, unfinished, advance, (zero, carry, records))
+        _, carry, records = natively(loop, SMALL) if self._native else loop()
         return carry, self._snapshot(leaves, carry), records
+
+    def _by_slot(self, function: Callable[..., Answer], used: Array, *stacked: Any) -> Answer:
+        if self._lanes == 1:
+            return _in_turn(function, used, *stacked)
+        carry, snapshot, records = function(*stacked)
+        return carry, snapshot, jax.tree.map(lambda record: record.swapaxes(0, 1), records)
+
+    def _start(
+        self, leaves: list[Array], used: Array, seeds: Array, points: Array, count: Array
+    ) -> Answer:
+        return self._by_slot(lambda *own: self._start_one(leaves, *own, count), used, seeds, points)
+
+    def _advance(self, leaves: list[Array], used: Array, carry: Carry, length: Array) -> Answer:
+        return self._by_slot(lambda own: self._generations(leaves, own, length), used, carry)
 
     def compile(self, *arguments: Any) -> None:
         """Compile both side by side, so that worker threads find them ready."""
-        start = self.start.lower(*arguments)
+        leaves, used, seeds, points, count = arguments
+        if self._lanes == 1:
+            size = tree_bytes(self._start_one.eval_shape(leaves, seeds[0], points[0], count))
+            self.slots = _SLOTS if size <= _SLOT_BYTES else 1
+        seeds, points = (np.repeat(array[:1], self.slots, 0) for array in (seeds, points))
+        start = self.start.lower(leaves, used, seeds, points, count)
         carry = jax.tree.map(lambda s: jax.ShapeDtypeStruct(s.shape, s.dtype), start.out_info[0])
-        inputs = arguments[0], carry, np.int32(0)
+        inputs = leaves, used, carry, np.int32(0)
         with ThreadPoolExecutor(1) as pool:
             started = pool.submit(in_this_mode(start.compile))
             try:
                 lowered = self.advance.lower(*inputs)
                 self.one_at_a_time = batches_lapack(lowered)
-                advance = lowered.compile()
+                advance = _with_wide_vectors(lowered) if self._native else lowered.compile()
             except jax.errors.JaxRuntimeError:
                 if not self._native:
                     raise
                 self._native = False  # XLA rewrote something into a form that it cannot inline.
                 advance = jax.jit(lambda *args: self._advance(*args)).lower(*inputs).compile()
             self.advance, self.start = advance, started.result()
+
+
+def _with_wide_vectors(lowered: Any) -> Any:
+    """XLA leaves AVX-512's full width unused unless it is asked."""
+    try:
+        return lowered.compile({"xla_cpu_prefer_vector_width": 512})
+    except jax.errors.JaxRuntimeError as error:
+        if "xla_cpu_prefer_vector_width" not in str(error):
+            raise
+        return lowered.compile()
 
 
 def in_this_mode(function: Callable[..., Any]) -> Callable[..., Any]:

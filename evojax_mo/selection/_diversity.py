@@ -9,7 +9,7 @@ from evojax_mo.core.module import count, number
 from evojax_mo.kernels import random, sorting
 from evojax_mo.kernels.platform import fence, take
 from evojax_mo.pareto._crowding import distances
-from evojax_mo.pareto._geometry import nearest_direction, scaled, squared_distances, unit_rows
+from evojax_mo.pareto._geometry import nearest_line, scaled, squared_distances, unit_rows
 from evojax_mo.pareto._rank import levels_of
 from evojax_mo.selection._measure import Contest, Measure, Scorer, WeightedMeasure
 
@@ -122,8 +122,7 @@ def led_turns(key: Array, niche: Array, cost: Array, classes: Array, niches: int
 
 def niche_turns(key: Array, f: Array, weights: Array, classes: Array) -> Array:
     """NSGA-III's niching without its loop, for `f` that is measured from the ideal point."""
-    niche, angle = nearest_direction(f, unit_rows(weights))
-    offset = jnp.linalg.norm(f, axis=1) * jnp.sin(angle)
+    niche, offset = nearest_line(f, unit_rows(weights))
     return led_turns(key, niche, offset, classes, len(weights))
 
 

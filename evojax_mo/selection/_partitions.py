@@ -62,15 +62,19 @@ def classifier(partition: Any, population: Population) -> Callable[[Array], Arra
 
     def classes(present: Array) -> Array:
         ranks = jnp.where(present & feasible, score(present & feasible), n)
-        infeasible = present & ~feasible
-
-        def append_infeasible() -> Array:
-            violation = jnp.where(present, population.violation, jnp.nan)
-            return jnp.where(infeasible, sorting.ordinals(violation[None])[0], ranks)
-
-        return lax.cond(infeasible.any(), append_infeasible, lambda: ranks)
+        return with_infeasible(ranks, population.violation, present, present & ~feasible)
 
     return classes
+
+
+def with_infeasible(ranks: Array, violation: Array, present: Array, infeasible: Array) -> Array:
+    """The classes `ranks` of the feasible rows, and behind them one for each violation."""
+
+    def appended() -> Array:
+        levels = sorting.ordinals(jnp.where(present, violation, jnp.nan)[None])[0]
+        return jnp.where(infeasible, levels, ranks)
+
+    return lax.cond(infeasible.any(), appended, lambda: ranks)
 
 
 def boundary(classes: Array, count: int) -> Array:

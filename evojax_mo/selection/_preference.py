@@ -116,8 +116,10 @@ class Preference(Module):
 
     def worst(self, key: Array, population: Population) -> Array:
         """The index of the row to remove first: a masked one if there is any. Ties are random."""
+        return self._worst_of(key, population, self._classifier(population)(population.mask))
+
+    def _worst_of(self, key: Array, population: Population, classes: Array) -> Array:
         key, tie_key = random.split(key)
-        classes = self._classifier(population)(population.mask)
         level = classes.max()
         members = classes == level
 

@@ -1,0 +1,83 @@
+"""Rewriting a traced program's scatters as loops, which a native function can hold."""
+
+import functools
+import math
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.extend.core import ClosedJaxpr, Jaxpr, primitives
+
+COMBINERS: dict[str, Any] = {
+    "scatter": lambda old, new: new,
+    "scatter-add": jnp.add,
+    "scatter-min": jnp.minimum,
+    "scatter-max": jnp.maximum,
+}
+
+
+def _looped(combine: Any, layout: Any, drop: bool, target: Array, at: Array, new: Array) -> Array:
+    """One window after another. `layout` is the scatter's `lax.ScatterDimensionNumbers`."""
+    count = math.prod(at.shape[:-1])
+    if not count or not new.size:
+        return target
+    thin = (*layout.inserted_window_dims, *layout.operand_batching_dims)
+    widths = (new.shape[axis] for axis in layout.update_window_dims)
+    window = tuple(1 if axis in thin else next(widths) for axis in range(target.ndim))
+    outer = [axis for axis in range(new.ndim) if axis not in layout.update_window_dims]
+    new = new.transpose(*outer, *layout.update_window_dims).reshape(count, *window)
+    starts = {axis: at[..., k] for k, axis in enumerate(layout.scatter_dims_to_operand_dims)}
+    batches = layout.operand_batching_dims, layout.scatter_indices_batching_dims
+    for axis, along in zip(*batches, strict=True):
+        starts[axis] = lax.broadcasted_iota(at.dtype, at.shape[:-1], along)
+
+    def write(target: Array, item: tuple[dict[int, Array], Array]) -> tuple[Array, None]:
+        start = [item[0].get(axis, jnp.zeros((), at.dtype)) for axis in range(target.ndim)]
+        old = lax.dynamic_slice(target, start, window, allow_negative_indices=False)
+        value = combine(old, item[1])
+        for axis in layout.scatter_dims_to_operand_dims if drop else ():
+            last = min(target.shape[axis] - window[axis], jnp.iinfo(at.dtype).max)
+            value = jnp.where((start[axis] >= 0) & (start[axis] <= last), value, old)
+        return lax.dynamic_update_slice(target, value, start, allow_negative_indices=False), None
+
+    return lax.scan(write, target, ({axis: s.ravel() for axis, s in starts.items()}, new))[0]
+
+
+def _rewritten(value: Any) -> Any:
+    if isinstance(value, ClosedJaxpr):
+        return ClosedJaxpr(without_scatters(value.jaxpr), value.consts)
+    if isinstance(value, Jaxpr):
+        return without_scatters(value)
+    return tuple(map(_rewritten, value)) if isinstance(value, tuple) else value
+
+
+def inner_programs(value: Any) -> list[Jaxpr]:
+    """The programs in one parameter of an equation."""
+    items = value if isinstance(value, tuple) else (value,)
+    found = (item.jaxpr if isinstance(item, ClosedJaxpr) else item for item in items)
+    return [item for item in found if isinstance(item, Jaxpr)]
+
+
+def _scatters(value: Any) -> bool:
+    equations = (equation for program in inner_programs(value) for equation in program.eqns)
+    return any(
+        e.primitive.name in COMBINERS or any(map(_scatters, e.params.values())) for e in equations
+    )
+
+
+def without_scatters(jaxpr: Jaxpr) -> Jaxpr:
+    """The same computation. Where indices repeat in a plain scatter, the last one wins."""
+
+    def rewrite(equation: Any) -> Any:
+        given = equation.params
+        if combine := COMBINERS.get(equation.primitive.name):
+            drop = given["mode"] == lax.GatherScatterMode.FILL_OR_DROP
+            loop = functools.partial(_looped, combine, given["dimension_numbers"], drop)
+            closed = jax.make_jaxpr(loop)(*(variable.aval for variable in equation.invars))
+            call = primitives.closed_call_p
+            return equation.replace(primitive=call, params={"call_jaxpr": closed})
+        changed = {name: _rewritten(value) for name, value in given.items() if _scatters(value)}
+        return equation.replace(params=given | changed) if changed else equation
+
+    return jaxpr.replace(eqns=[rewrite(equation) for equation in jaxpr.eqns])
