@@ -1,5 +1,6 @@
 """The ``evojax-mo`` command. JAX is imported only once a verb needs it."""
 
+import atexit
 import gc
 import importlib
 import io
@@ -27,6 +28,7 @@ def _hasten() -> None:
     """Importing and tracing make millions of small objects. A caller that has JAX is left alone."""
     if "jax" not in sys.modules:
         gc.set_threshold(200_000, 50, 1000)
+        atexit.register(gc.freeze)  # Sweeping them on the way out takes half a second.
         os.environ.setdefault("JAX_TRACEBACK_IN_LOCATIONS_LIMIT", "0")
 
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from evojax_mo import _targets, plots
+from evojax_mo import _targets
 from evojax_mo.cli import scores
 from evojax_mo.cli.output import print_json, stop_on_termination
 from evojax_mo.core.errors import InputError
@@ -70,6 +70,8 @@ def _write_extras(
     folder: Path, result: Result, problem: Problem, values: dict[str, Any], front: Any
 ) -> None:
     from matplotlib.figure import Figure
+
+    from evojax_mo import plots
 
     pieces = [result._front_rows(i, mask) for i, mask in enumerate(result.mask)]
     seed, row = np.repeat(np.arange(len(pieces)), list(map(len, pieces))), np.concatenate(pieces)
