@@ -38,7 +38,10 @@ class _Climb:
     def __init__(self, start: Any, problem: Problem, reference: Any) -> None:
         check_problem(problem)
         if not isinstance(problem.space, Real) or problem.tasks or problem.noisy:
-            raise InputError("Ascent needs one problem without noise, on a Real space.")
+            raise InputError(
+                "Ascent needs one problem without noise, on a Real space. For mixed variables, "
+                "run HVGSAEMOA with the front as initial=."
+            )
         self.problem, self.space = problem, as_arrays(problem.space.rounded())
         self._lower = problem.space.lower
         self.reference = checks.float_array("reference", reference)

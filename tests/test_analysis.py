@@ -1,8 +1,11 @@
 """Statistics, attainment, picking a solution, and their plots."""
 
 import itertools
+import json
 from pathlib import Path
 
+import jax
+import moocore
 import numpy as np
 import pandas as pd
 import pytest
@@ -15,6 +18,8 @@ from scipy import stats
 import evojax_mo as emo
 from evojax_mo import analysis, plots
 from evojax_mo.analysis._attainment import attained_share
+from evojax_mo.core.module import describe
+from evojax_mo.core.spaces.mixed import described_columns
 from evojax_mo.plots._scores import cliques
 
 SMALL = st.lists(st.integers(0, 5), min_size=1, max_size=8)
@@ -180,6 +185,45 @@ def test_convergence_and_difference_plots_hold_the_right_numbers():
     )
     np.testing.assert_allclose(image.get_extent(), [-0.05, 1.05, 1.05, -0.05])
     assert (image.get_array()[-1, 250], image.get_array()[250, -1]) == (1, -1)
+
+
+def test_a_history_is_scored_for_a_convergence_plot():
+    result = emo.load(Path(__file__).parent / "formats" / "result-1")
+    past, options = result.history, {"ref": [9, -9], "maximise": result.maximize}
+    feasible = past.mask & (past.violation <= 0)
+    volumes = [
+        [
+            moocore.hypervolume(f[rows].astype(float), **options)
+            for f, rows in zip(*seed, strict=True)
+        ]
+        for seed in zip(past.f, feasible, strict=True)
+    ]
+    (line,) = plots.convergence(result, "hypervolume", [9, -9], figure=Figure()).axes[0].lines
+    assert np.ptp(volumes) > 0
+    np.testing.assert_allclose(line.get_ydata(), np.median(volumes, 0), rtol=1e-6)
+    np.testing.assert_array_equal(line.get_xdata(), past.evaluations[0])
+    with pytest.raises(emo.InputError, match="with history="):
+        plots.convergence(result, "igd")
+    with pytest.raises(emo.InputError, match=r"result\.front"):
+        emo.analysis.knee(result)
+
+
+def test_a_saved_description_names_the_columns_as_its_space_does():
+    space = emo.Mixed(
+        size=emo.Real([0, 0], [1, 2]),
+        rate=emo.LogReal(0.1, 1),
+        count=emo.Integer(1, 9),
+        parts=emo.Binary(2, labels=["a", "b"]),
+        metal=emo.Categorical(["tin", 2.5]),
+    )
+    x = np.asarray(space.sample(jax.random.key(0), 9))
+    found, expected = (
+        described_columns(json.loads(json.dumps(describe(space))), x),
+        space.columns(x),
+    )
+    assert list(found) == list(expected) and set(found["metal"]) == {"tin", 2.5}
+    for name, column in expected.items():
+        np.testing.assert_array_equal(found[name], column, strict=True)
 
 
 def test_a_result_as_a_table_and_in_a_notebook():

@@ -126,6 +126,9 @@ def test_an_archive_of_named_variables_is_written_as_text(cli):
     head, *rows = csv.reader(Path("o/fronts.csv").read_text().splitlines())
     assert head[-2:] == ["'=cmd, x", "f1 (variable)"]
     assert [row[-2:] for row in rows] == [["'@tin", str(i)] for i in range(4)]
+    head, *chosen = csv.reader(cli("select o -k all")[1].splitlines())
+    assert head[-2:] == ["'=cmd, x", "f1 (variable)"]
+    assert sorted(row[-2:] for row in chosen) == [row[-2:] for row in rows]
 
 
 def test_list(cli):
@@ -158,6 +161,11 @@ def test_train_makes_a_model_from_generated_sets_or_a_users_own(cli):
     assert cli("train ltr-hss --data own.npz --steps 60 --out own")[0] == 0
     losses = [emo.learned.LTRHSS.load(folder).losses for folder in ("own", "m")]
     np.testing.assert_array_equal(*losses)
+    np.save("set.npy", sets[0])
+    chosen = json.loads(cli("select set.npy -k 5 --model own --reference 1.1 --json")[1])
+    expected = emo.learned.LTRHSS.load("own").select(sets[0], 5, 1.1)
+    np.testing.assert_allclose(np.array(chosen["rows"], float)[:, -4:], sets[0][expected])
+    assert "--model is for" in cli("select set.npy --model own --method knee")[2]
 
 
 def test_a_repeated_command_finds_its_programs_on_disk(tmp_path):

@@ -94,6 +94,15 @@ def test_the_compiled_program_of_run_lowers_for_cuda():
     assert "stablehlo.while" in text and "callback" not in text and "inlineable" not in text
 
 
+@pytest.mark.parametrize("algorithm", [ALGORITHM, emo.MOEAD(10)], ids=["nsga2", "moead"])
+def test_a_run_in_float32_leaves_the_arrays_that_objectives_read_in_float64(algorithm):
+    centre, steps = np.array([0.1, 0.2]), np.arange(2)
+    problem = emo.Problem(lambda x: (x - centre) * (x - steps), emo.Real(0, 1, n_var=2))
+    run(algorithm, problem, evaluations=100)
+    x = np.array([0.3, 0.7])
+    np.testing.assert_allclose(problem.evaluate(x), (x - centre) * (x - steps), rtol=1e-15)
+
+
 def test_short_runs_share_a_call_and_keep_their_results(monkeypatch):
     sizes, original = [], chunk.Station.segments
     monkeypatch.setattr(

@@ -213,6 +213,7 @@ def _add_point_verbs(verbs: Any) -> None:
     )
     add("--reference", type=point, metavar="A,B", help="default: a tenth of the range further out")
     add("--weights", type=point, metavar="A,B", help="how much each objective matters")
+    add("--model", metavar="DIR", help="a model from `evojax-mo train`, for ltr-hss")
     add("--aspiration", type=point, metavar="A,B", help="the values that you hope for")
     add("--out", metavar="FILE.csv", help="save the rows here")
 

@@ -28,8 +28,8 @@ def _saved_result(path: Path, arguments: argparse.Namespace) -> tuple[PointFile,
 
     def columns(rows: np.ndarray) -> list[tuple[str, Any]]:
         at = seed[rows], row[rows]
-        variables = [(f"x{i + 1}", column) for i, column in enumerate(result.x[at].T)]
-        return [("seed", result.seeds[at[0]]), *zip(every, result.f[at].T, strict=True), *variables]
+        first = {"seed": result.seeds[at[0]], **dict(zip(every, result.f[at].T, strict=True))}
+        return list(result._with_variables(first, result.x[at]).items())
 
     sets = {1: np.arange(len(f))} if arguments.group == "none" else sets
     file = PointFile(f[:, chosen], [every[i] for i in chosen], sets, columns)

@@ -24,7 +24,9 @@ _FLAGS = {"weights": "--weights", "aspiration": "--aspiration"}
 def _method(arguments: argparse.Namespace, n_obj: int) -> str:
     implied = [name for name in _FLAGS if getattr(arguments, name) is not None]
     usual = "hypervolume" if n_obj <= EXACT_OBJECTIVES else "hypervolume-estimate"
-    method = arguments.method or (implied or [usual])[0]
+    method = arguments.method or (implied or ["ltr-hss" if arguments.model else usual])[0]
+    if arguments.model and method != "ltr-hss":
+        raise InputError(f"--model is for --method ltr-hss, not {method}. Leave out one of them.")
     if implied != [method] * (method in _FLAGS):
         raise InputError(
             "--method weights goes with --weights, and --method aspiration with --aspiration. "
@@ -63,7 +65,8 @@ def _chooser(arguments: argparse.Namespace, given: PointFiles, method: str) -> C
     if method == "ltr-hss":
         from evojax_mo.learned import LTRHSS
 
-        return by_volume(LTRHSS.pretrained(len(given.names)).select)
+        own = arguments.model
+        return by_volume((LTRHSS.load(own) if own else LTRHSS.pretrained(len(given.names))).select)
     choosers: dict[str, Callable[..., Any]] = {
         "hypervolume": by_volume(subset.greedy_hypervolume),
         "hypervolume-estimate": by_volume(subset.greedy_hypervolume_estimate),

@@ -58,6 +58,11 @@ def one_of(name: str, value: Any, choices: Sequence[Any]) -> Any:
 
 def float_array(name: str, value: Any) -> np.ndarray:
     """A fresh float64 NumPy array."""
+    if type(value).__name__ == "Result":
+        raise InputError(
+            f"{name} must be an array, not a Result. Take one seed's x, f = result.front(i), "
+            "or for an indicator of every seed, call result.score."
+        )
     try:
         if np.iscomplexobj(value):
             raise TypeError("complex values have no order")

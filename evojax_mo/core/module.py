@@ -59,6 +59,10 @@ def part(default: Any = _REQUIRED, *, kind: type) -> Any:
     def check(name: str, value: Any) -> Any:
         if not isinstance(value, kind):
             hint = " Add () to make an instance." if isinstance(value, type) else ""
+            if isinstance(value, str):
+                hint = (
+                    " Pass an instance; words stand for parts only in get_algorithm and in files."
+                )
             raise InputError(f"{name} must be a {kind.__name__}, got {value!r}.{hint}")
         return value
 

@@ -48,7 +48,11 @@ def _glimpse(array: Any) -> Any:
 
 
 def _kernel_of(closed: ClosedJaxpr) -> list[Array]:
-    """XLA can abort on a native function that leaves an argument unread, so each is glimpsed."""
+    """The program's outputs, from one native function.
+
+    XLA aborts on such a function if it leaves an argument unread. So each is glimpsed, and comes
+    through a barrier, lest XLA find it constant and put its value in its place.
+    """
     traced = [isinstance(value, jax.core.Tracer) for value in closed.consts]
     program = scatter.without_scatters(closed.jaxpr)
 
@@ -59,7 +63,8 @@ def _kernel_of(closed: ClosedJaxpr) -> list[Array]:
         return jax.core.eval_jaxpr(program, values), read
 
     mark = functools.partial(set_xla_metadata, inlineable="false", xla_cpu_small_call="true")
-    outputs = jax.tree.map(mark, jax.jit(kernel)(*itertools.compress(closed.consts, traced)))
+    arguments = jax.lax.optimization_barrier(list(itertools.compress(closed.consts, traced)))
+    outputs = jax.tree.map(mark, jax.jit(kernel)(*arguments))
     return jax.lax.optimization_barrier(outputs)[0]
 
 

@@ -1,5 +1,6 @@
 """Indicator values: over the run, over seeds, and as ranks over problems."""
 
+import dataclasses
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -10,19 +11,29 @@ from evojax_mo.analysis._scores import title_of
 from evojax_mo.core import checks
 from evojax_mo.core.errors import InputError
 from evojax_mo.plots import _canvas
-from evojax_mo.runner.result import Result
+from evojax_mo.runner.result import ARRAYS, Result
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def _curves(source: Any, metric: str) -> tuple[np.ndarray, np.ndarray]:
+def _recorded(result: Result, metric: str, reference: Any) -> tuple[Any, Any]:
+    if reference is None and metric in result.metrics:
+        return result.metrics["evaluations"], result.metrics[metric]
+    if reference is None or result.history is None:
+        raise InputError(
+            f"The result has no metric {metric!r} to plot. Run with metrics={{{metric!r}: function}}"
+            " and give no reference here, or run with history= and give one."
+        )
+    past = {name: getattr(result.history, name) for name in ARRAYS}
+    every = {k: v if v is None else v.reshape(-1, *v.shape[2:]) for k, v in past.items()}
+    values = dataclasses.replace(result, **every).score(metric, reference)
+    return past["evaluations"], values.reshape(past["evaluations"].shape)
+
+
+def _curves(source: Any, metric: str, reference: Any) -> tuple[np.ndarray, np.ndarray]:
     if isinstance(source, Result):
-        if metric not in source.metrics:
-            raise InputError(
-                f"The result has no metric {metric!r}. Run with metrics={{{metric!r}: function}}."
-            )
-        source = source.metrics["evaluations"], source.metrics[metric]
+        source = _recorded(source, metric, reference)
     if not (isinstance(source, list | tuple) and len(source) == 2):
         raise InputError("Give a Result, or a pair of arrays: evaluations and values.")
     spent, values = (np.atleast_2d(checks.float_array("A curve", array)) for array in source)
@@ -34,18 +45,26 @@ def _curves(source: Any, metric: str) -> tuple[np.ndarray, np.ndarray]:
 
 
 def convergence(
-    results: Any, metric: str = "hypervolume", *, band: float = 0.8, figure: "Figure | None" = None
+    results: Any,
+    metric: str = "hypervolume",
+    reference: Any = None,
+    *,
+    band: float = 0.8,
+    figure: "Figure | None" = None,
 ) -> "Figure":
     """The median of `metric` against evaluations, in a band that holds the share `band` of seeds.
 
     `results` is a `Result` that recorded the metric, a pair of evaluations and values
-    (seeds, time), or a dictionary of up to 12 of those by label. Values that fall by decades get a
-    logarithmic axis.
+    (seeds, time), or a dictionary of up to 12 of those by label. With a `reference`, a result's
+    history is scored as by `Result.score`. Values that fall by decades get a logarithmic axis.
     """
     given = results if isinstance(results, Mapping) else {"": results}
     checks.whole_number("The number of labels in one plot", len(given), 1, _canvas.MAX_GROUPS)
     band = checks.real_number("band", band, 0, 1)
-    curves, figure = [_curves(source, metric) for source in given.values()], _canvas.canvas(figure)
+    curves, figure = (
+        [_curves(source, metric, reference) for source in given.values()],
+        _canvas.canvas(figure),
+    )
     axes = figure.add_subplot(xlabel="evaluations", ylabel=_canvas.literal(title_of(metric)))
     medians = []
     for i, (spent, values) in enumerate(curves):

@@ -35,6 +35,8 @@ def read_seeds(seeds: Any) -> np.ndarray:
 
 
 def check_problem(problem: Any) -> None:
+    if isinstance(problem, Algorithm):
+        raise InputError("problem must be a Problem, got an algorithm. Put the algorithm first.")
     if not isinstance(problem, Problem):
         raise InputError(
             f"problem must be a Problem, got {problem!r}. Build one with Problem(objectives, "

@@ -171,6 +171,8 @@ class Programs:
                 self._native = False  # XLA rewrote something into a form that it cannot inline.
                 advance = jax.jit(lambda *args: self._advance(*args)).lower(*inputs).compile()
             self.advance, self.start = advance, started.result()
+        # While any trace holds a NumPy array, JAX gives it that trace's precision everywhere.
+        del self._start_one
 
 
 def _with_wide_vectors(lowered: Any) -> Any:

@@ -14,7 +14,8 @@ import numpy as np
 from evojax_mo import indicators
 from evojax_mo.core import checks
 from evojax_mo.core.errors import InputError, RunWarning
-from evojax_mo.core.spaces.discrete import labelled, labelled_columns
+from evojax_mo.core.spaces.discrete import labelled
+from evojax_mo.core.spaces.mixed import described_columns
 from evojax_mo.io import _store
 from evojax_mo.pareto._rank import host_first_front
 from evojax_mo.runner.engine import Snapshot
@@ -131,11 +132,14 @@ class Result:
         try:
             inspect.signature(indicator).bind(*given, **options)
         except TypeError as error:
-            raise InputError(f"The indicator cannot be called like this: {error}.") from None
+            raise InputError(
+                f"The indicator cannot be called like this: {error}. Give its point or front, "
+                'if it has one, as in score("hypervolume", [1.1, 1.1]).'
+            ) from None
         return indicator(*given, **options)
 
     def to_frame(self) -> "pd.DataFrame":
-        """One row for each solution that counts: its seed, task, objectives, violation and `x`."""
+        """One row for each solution that counts: seed, task, objectives, violation, variables."""
         import pandas as pd
 
         at = np.nonzero(self.mask)
@@ -143,7 +147,12 @@ class Result:
         columns |= {} if self.task is None else {"task": self.task[at]}
         columns |= {f"f{i + 1}": column for i, column in enumerate(self.f[at].T)}
         columns["violation"] = self.violation[at]
-        return pd.DataFrame(columns | labelled_columns(self.x[at], self._labels))
+        return pd.DataFrame(self._with_variables(columns, self.x[at]))
+
+    def _with_variables(self, columns: dict[str, Any], x: np.ndarray) -> dict[str, Any]:
+        """`columns`, and then rows of `x` under the space's own names and choices."""
+        named = described_columns(self.settings["problem"].get("space") or {}, x)
+        return columns | {f"{k} (variable)" if k in columns else k: v for k, v in named.items()}
 
     @property
     def _labels(self) -> list[Any] | None:

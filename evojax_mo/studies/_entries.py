@@ -132,7 +132,8 @@ def _base_label(kind: str, table: dict[str, Any]) -> str:
             f"Each {kind} must be a name or an instance of {wanted.__name__}, got {target!r}."
         )
     if isinstance(target, str | Path):
-        return str(target).strip().rpartition(":")[2]
+        file, _, name = str(target).strip().rpartition(":")
+        return Path(file).stem if file and name == kind else name
     return target.name if isinstance(target, Problem) else type(target).__name__
 
 

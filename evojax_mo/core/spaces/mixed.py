@@ -9,7 +9,7 @@ from evojax_mo.core import checks
 from evojax_mo.core.errors import InputError, check_options
 from evojax_mo.core.module import static
 from evojax_mo.core.spaces.base import Space
-from evojax_mo.core.spaces.discrete import Binary
+from evojax_mo.core.spaces.discrete import Binary, labelled_columns
 from evojax_mo.core.spaces.real import Real
 from evojax_mo.core.spaces.relaxed import (
     CATEGORY,
@@ -103,3 +103,20 @@ class Mixed(Relaxed):
             for name, part, piece in self._pieces(x)
             for i, column in enumerate(part.columns(piece).values())
         }
+
+
+def described_columns(described: Mapping[str, Any], x: np.ndarray) -> dict[str, Any]:
+    """`Space.columns` from a space's description, which is all that a saved result has."""
+    if described.get("type") == "Categorical":
+        return {"x1": np.fromiter(described["choices"], object)[x[:, 0].astype(int)]}
+    if described.get("type") != "Mixed":
+        return labelled_columns(x, described.get("labels"))
+    columns: dict[str, Any] = {}
+    start = 0
+    for name, part in zip(described["names"], described["parts"], strict=True):
+        width = part["n"] if "n" in part else len(part["lower"])
+        kind = bool if "n" in part else np.int32 if part["type"] == "Integer" else x.dtype
+        own = described_columns(part, x[:, start : start + width].astype(kind)).values()
+        columns |= {name if width == 1 else f"{name}[{i}]": c for i, c in enumerate(own)}
+        start += width
+    return columns
