@@ -22,11 +22,11 @@ def _recorded(result: Result, metric: str, reference: Any) -> tuple[Any, Any]:
         return result.metrics["evaluations"], result.metrics[metric]
     if reference is None or result.history is None:
         raise InputError(
-            f"The result has no metric {metric!r} to plot. Run with metrics={{{metric!r}: function}}"
-            " and give no reference here, or run with history= and give one."
+            f"The result has no metric {metric!r} to plot. Run with history= and give a reference "
+            f"here, or run with metrics={{{metric!r}: function}} and give none."
         )
     past = {name: getattr(result.history, name) for name in ARRAYS}
-    every = {k: v if v is None else v.reshape(-1, *v.shape[2:]) for k, v in past.items()}
+    every: Any = {k: v if v is None else v.reshape(-1, *v.shape[2:]) for k, v in past.items()}
     values = dataclasses.replace(result, **every).score(metric, reference)
     return past["evaluations"], values.reshape(past["evaluations"].shape)
 

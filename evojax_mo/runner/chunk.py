@@ -87,7 +87,7 @@ class Station:
     def _arrays_by_lane(self, carry: Carry) -> Callable[[int], Arrays]:
         """A function that gives a lane's arrays. They leave the device when it is first called."""
         fetch = functools.cache(lambda: _fetched(_store.named_leaves({"carry": carry})))
-        return lambda lane: {name: array[lane] for name, array in fetch().items()}
+        return lambda lane: _lane(fetch(), lane)
 
     def _restored(self, carry: Carry, saved: list[Saved | None]) -> Carry:
         fresh = self._arrays_by_lane(carry)

@@ -26,8 +26,8 @@ _MAX_RECORDS = 256
 _RECORD_BYTES = 2**19  # For each seed.
 STALL_GENERATIONS = 10_000
 _CACHE_SIZE = 64
-_SLOTS = 16
-_SLOT_BYTES = 2**17
+_MAX_SLOTS = 16
+_CHUNK_BYTES = 2**19
 
 Answer = tuple[Carry, Snapshot, Any]
 
@@ -154,7 +154,7 @@ class Programs:
         leaves, used, seeds, points, count = arguments
         if self._lanes == 1:
             size = tree_bytes(self._start_one.eval_shape(leaves, seeds[0], points[0], count))
-            self.slots = _SLOTS if size <= _SLOT_BYTES else 1
+            self.slots = max(1, min(_MAX_SLOTS, _CHUNK_BYTES // size))
         seeds, points = (np.repeat(array[:1], self.slots, 0) for array in (seeds, points))
         start = self.start.lower(leaves, used, seeds, points, count)
         carry = jax.tree.map(lambda s: jax.ShapeDtypeStruct(s.shape, s.dtype), start.out_info[0])
