@@ -3,7 +3,8 @@
     python benchmarks/large.py [PYTHON]
 
 PYTHON is an interpreter that has torch, evox and evomo; without it, EvoMO is left out. Each case is
-a fresh process (Linux). A generation's time is the mean of ten, after compilation.
+a fresh process (Linux). The large run is made with 10 and with 100 generations, and a generation's
+time is the mean of those, after compilation.
 """
 
 import sys
@@ -22,8 +23,8 @@ import time
 from evojax_mo.cli import peers
 peers.PEERS["pymoo"](peers.Case("nsga2", "dtlz2", 12, 3, 10, 20), 0)
 began = time.perf_counter()
-peers.PEERS["pymoo"](peers.Case("nsga2", "dtlz2", 12, 3, 10_000, 110_000), 0)
-print(f"{(time.perf_counter() - began) / 10:.3g}", end=" | ", flush=True)
+peers.PEERS["pymoo"](peers.Case("nsga2", "dtlz2", 12, 3, 10_000, 10_000 * ({count} + 1)), 0)
+print(f"{{(time.perf_counter() - began) / {count}:.3g}}", end=" | ", flush=True)
 """
 EVOMO = """
 import time, torch
@@ -35,9 +36,9 @@ flow.init_step()
 step = torch.compile(flow.step)
 step(), step()
 began = time.perf_counter()
-for _ in range(10):
+for _ in range({count}):
     step()
-print(f"{(time.perf_counter() - began) / 10:.3g}", end=" | ", flush=True)
+print(f"{{(time.perf_counter() - began) / {count}:.3g}}", end=" | ", flush=True)
 """
 
 
@@ -55,7 +56,9 @@ if __name__ == "__main__":
             OURS.format(per=1, **{key: value * 10 ** (key == name) for key, value in base.items()}),
         )
     print("\n| Library | A generation, s | Whole process, s | Peak GB |\n|---|---|---|---|")
-    row("evojax_mo", OURS.format(n_var=12, size=10_000, seeds=1, generations=11, per=10))
-    row("pymoo", PYMOO)
-    for python in sys.argv[1:]:
-        row("EvoMO, torch.compile", EVOMO, python)
+    for count in 10, 100:
+        ours = OURS.format(n_var=12, size=10_000, seeds=1, generations=count + 1, per=count)
+        row(f"evojax_mo, {count} generations", ours)
+        row("pymoo", PYMOO.format(count=count))
+        for python in sys.argv[1:]:
+            row("EvoMO, torch.compile", EVOMO.format(count=count), python)

@@ -89,11 +89,11 @@ def decoded(result, lower=LOWER, upper=UPPER, **others):
     return dataclasses.replace(result, x=as_reals(result.x, lower, upper).astype(result.f.dtype))
 
 
-def merit(algorithm, f, mask=None):
+def merit(algorithm, f, mask=None, reference=(1.5, 1.5)):
     """What the algorithm aims at; larger is better."""
     if isinstance(algorithm, emo.CluSO):
         return -emo.indicators.cover(f, mask=mask)
-    return emo.indicators.hypervolume(f, [1.5, 1.5], mask=mask)
+    return emo.indicators.hypervolume(f, reference, mask=mask)
 
 
 def distance(algorithm, result, front):
@@ -315,8 +315,8 @@ def test_each_space_is_searched_or_refused_at_once(
     )
     guessed = problem.evaluate(guesses).reshape(3, budget(algorithm), 2)
     reference = np.median(guessed, (0, 1))
-    chance = emo.indicators.hypervolume(guessed, reference)
-    assert result.score("hypervolume", reference).mean() > chance.mean()
+    chance = merit(algorithm, guessed, reference=reference)
+    assert merit(algorithm, result.f, result.mask, reference).mean() > chance.mean()
 
 
 def _subsets():

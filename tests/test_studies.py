@@ -243,7 +243,7 @@ def test_a_study_file(cli, tmp_path):
     code, out, _ = cli(FILE, "--json", "--no-report")
     alone = emo.run(nsga2(5), adjustable(), seeds=[3, 4], evaluations=310)
     (row,) = json.loads(out)["hypervolume"]["table"]
-    assert (code, row["algorithm"], row["problem"]) == (0, "é", "problem")
+    assert (code, row["algorithm"], row["problem"]) == (0, "é", "own")
     assert row["mean"] == pytest.approx(alone.score("hypervolume", 1.5).mean())
     code, out, _ = cli(FILE)
     assert "2 runs, 0 of them computed" in out and (tmp_path / "o" / "report.html").exists()
@@ -262,7 +262,7 @@ def test_a_study_file(cli, tmp_path):
         ('label = "é"', "grid.population_size = 10", "give each option a list"),
         ('label = "é"', "grid.mutation.eta = [1, 2]", "in its grid too"),
         ('label = "é"', "grid.population_size = [10, 10]", "Give each its own"),
-        ("eta", "etta", "In algorithm 'é' on 'problem': .*Did you mean 'eta'"),
+        ("eta", "etta", "In algorithm 'é' on 'own': .*Did you mean 'eta'"),
         ("NSGA-II", "ngsa2", "Did you mean 'nsga2'"),
         ('name = "NSGA', 'nmae = "NSGA', "Did you mean 'name'"),
         ("reference", "refrence", "did you mean 'reference'"),
