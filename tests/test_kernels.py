@@ -185,6 +185,9 @@ def _scatters(target, at, new):
         ),
         jax.lax.scan(inside_a_loop, target, rows)[0],
         target.at[at[:0]].add(new[:0]),
+        target.at[rows].apply(lambda value: 2 * value + 1),
+        jax.grad(lambda t: (t[rows] * new).sum())(target),
+        (target > 0).at[rows].max(new > 0),
     )
 
 

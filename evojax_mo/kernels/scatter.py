@@ -17,6 +17,11 @@ COMBINERS: dict[str, Any] = {
 }
 
 
+def _applying(function: Jaxpr, constants: Any) -> Any:
+    """A scatter from ``x.at[i].apply`` carries a function of its own."""
+    return jnp.vectorize(lambda *pair: jax.core.eval_jaxpr(function, constants, *pair)[0])
+
+
 def _looped(combine: Any, layout: Any, drop: bool, target: Array, at: Array, new: Array) -> Array:
     """One window after another. `layout` is the scatter's `lax.ScatterDimensionNumbers`."""
     count = math.prod(at.shape[:-1])
@@ -72,6 +77,8 @@ def without_scatters(jaxpr: Jaxpr) -> Jaxpr:
     def rewrite(equation: Any) -> Any:
         given = equation.params
         if combine := COMBINERS.get(equation.primitive.name):
+            if equation.primitive.name == "scatter" and given["update_jaxpr"] is not None:
+                combine = _applying(given["update_jaxpr"], given["update_consts"])
             drop = given["mode"] == lax.GatherScatterMode.FILL_OR_DROP
             loop = functools.partial(_looped, combine, given["dimension_numbers"], drop)
             closed = jax.make_jaxpr(loop)(*(variable.aval for variable in equation.invars))
