@@ -17,7 +17,7 @@ from evojax_mo.core.functions import fingerprint
 from evojax_mo.core.precision import float_dtype
 from evojax_mo.core.problem import Problem
 from evojax_mo.kernels.blas import batches_lapack
-from evojax_mo.kernels.native import SMALL, natively
+from evojax_mo.kernels.native import SMALL, natively, obstacles
 from evojax_mo.runner.arguments import tree_bytes
 from evojax_mo.runner.engine import Carry, Engine, Snapshot
 from evojax_mo.runner.metrics import Metrics
@@ -162,9 +162,10 @@ class Programs:
         with ThreadPoolExecutor(1) as pool:
             started = pool.submit(in_this_mode(start.compile))
             try:
-                lowered = self.advance.lower(*inputs)
+                traced = self.advance.trace(*inputs)
+                lowered, wide = traced.lower(), self._native and not obstacles(traced.jaxpr.jaxpr)
                 self.one_at_a_time = batches_lapack(lowered)
-                advance = _with_wide_vectors(lowered) if self._native else lowered.compile()
+                advance = _with_wide_vectors(lowered) if wide else lowered.compile()
             except jax.errors.JaxRuntimeError:
                 if not self._native:
                     raise
@@ -176,7 +177,10 @@ class Programs:
 
 
 def _with_wide_vectors(lowered: Any) -> Any:
-    """XLA leaves AVX-512's full width unused unless it is asked."""
+    """XLA leaves AVX-512's full width unused unless it is asked.
+
+    It is for plain loops only: a matrix product would round otherwise than in `AskTell`.
+    """
     try:
         return lowered.compile({"xla_cpu_prefer_vector_width": 512})
     except jax.errors.JaxRuntimeError as error:
