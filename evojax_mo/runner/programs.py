@@ -163,7 +163,8 @@ class Programs:
             started = pool.submit(in_this_mode(start.compile))
             try:
                 traced = self.advance.trace(*inputs)
-                lowered, wide = traced.lower(), self._native and not obstacles(traced.jaxpr.jaxpr)
+                lowered = traced.lower()
+                wide = self._native and "dot_general" not in obstacles(traced.jaxpr.jaxpr)
                 self.one_at_a_time = batches_lapack(lowered)
                 advance = _with_wide_vectors(lowered) if wide else lowered.compile()
             except jax.errors.JaxRuntimeError:
@@ -179,7 +180,7 @@ class Programs:
 def _with_wide_vectors(lowered: Any) -> Any:
     """XLA leaves AVX-512's full width unused unless it is asked.
 
-    It is for plain loops only: a matrix product would round otherwise than in `AskTell`.
+    It is not for programs with a matrix product, which would round otherwise than in `AskTell`.
     """
     try:
         return lowered.compile({"xla_cpu_prefer_vector_width": 512})
