@@ -120,11 +120,9 @@ class MORBC(Algorithm):
         neighbour = state.parent.x[0] ^ (jnp.arange(len(walk.order), dtype=jnp.int32) == bit)
         slot, x = lax.cond(restart, draw, lambda: (jnp.int32(-1), neighbour))
         x = jnp.where(slot >= 0, get_row(state.pool.x, jnp.maximum(slot, 0)), x)
-        flip = (
-            jnp.where(restart, -1, jnp.maximum(bit, 0)),
-            state.parent.f[0],
-        )  # An idle step is cheap.
-        asked = Candidates(x[None], (restart | (bit >= 0))[None], flip=flip)
+        # An idle step claims bit 0, because -1 would cost a whole evaluation.
+        flipped = jnp.where(restart, -1, jnp.maximum(bit, 0))
+        asked = Candidates(x[None], (restart | (bit >= 0))[None], flip=(flipped, state.parent.f[0]))
         return asked, state.replace(
             walk=walk,
             pool=state.pool.cleared(restart & (slot < 0)),

@@ -58,16 +58,16 @@ def one_of(name: str, value: Any, choices: Sequence[Any]) -> Any:
 
 def float_array(name: str, value: Any) -> np.ndarray:
     """A fresh float64 NumPy array."""
-    if type(value).__name__ == "Result":
-        raise InputError(
-            f"{name} must be an array, not a Result. Take one seed's x, f = result.front(i), "
-            "or for an indicator of every seed, call result.score."
-        )
     try:
         if np.iscomplexobj(value):
             raise TypeError("complex values have no order")
         return np.array(value, dtype=np.float64)
     except (TypeError, ValueError) as error:
+        if type(value).__name__ == "Result":
+            raise InputError(
+                f"{name} must be an array, not a Result. Take one seed's x, f = result.front(i), "
+                "or for an indicator of every seed, call result.score."
+            ) from None
         raise InputError(f"{name} must be a rectangular array of real numbers: {error}") from None
 
 
