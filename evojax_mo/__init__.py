@@ -46,6 +46,7 @@ _HOMES = {
     "InputError": "core.errors",
     "RunWarning": "core.errors",
     "Problem": "core.problem",
+    "Noise": "core.noise",
     "Real": "core.spaces",
     "LogReal": "core.spaces",
     "Integer": "core.spaces",
@@ -144,6 +145,7 @@ if _TYPE_CHECKING:
     from evojax_mo.core.errors import RunWarning as RunWarning
     from evojax_mo.core.graphs import Graph as Graph
     from evojax_mo.core.graphs import Hypergraph as Hypergraph
+    from evojax_mo.core.noise import Noise as Noise
     from evojax_mo.core.problem import Problem as Problem
     from evojax_mo.core.spaces import Binary as Binary
     from evojax_mo.core.spaces import Categorical as Categorical

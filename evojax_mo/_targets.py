@@ -11,6 +11,8 @@ from importlib.machinery import SourceFileLoader
 from pathlib import Path
 from typing import Any
 
+import jax
+
 from evojax_mo import catalog, operators
 from evojax_mo.algorithms import Portfolio
 from evojax_mo.core.algorithm import Algorithm
@@ -20,7 +22,7 @@ from evojax_mo.core.problem import Problem
 from evojax_mo.core.spaces import Real
 from evojax_mo.io import _design_file
 from evojax_mo.operators._defaults import usual_operators
-from evojax_mo.runner.arguments import MAX_EVALUATIONS, engine_for
+from evojax_mo.runner.arguments import MAX_EVALUATIONS, context_for
 
 _PREFIX = "_evojax_mo_user:"
 _ROLES = {"crossover": 0, "mutation": 1}
@@ -230,6 +232,7 @@ def find_algorithm(target: Any, options: dict[str, Any], problem: Problem | None
             usual = usual_operators(problem.space if problem else Real(0, 1))[_ROLES[part]]
             algorithm = algorithm.replace(**{part: usual})
         if getattr(algorithm, part, 0) is None and problem is not None:
-            algorithm = engine_for(algorithm, problem, MAX_EVALUATIONS)[0].algorithm
+            with jax.enable_x64(True):  # In which every space is accepted.
+                algorithm = algorithm.setup(context_for(problem, MAX_EVALUATIONS))
         algorithm = _set(algorithm, path, options[path])
     return algorithm

@@ -63,6 +63,7 @@ class HVGSAEMOA(SMSEMOA):
     """
 
     spaces = (Real, Relaxed)
+    _outlasts_values = None
 
     team_size: int = size(5, high=100)
     neighbours: int = size(10, high=1000)

@@ -29,6 +29,8 @@ class LTREMOA(Genetic):
     such an algorithm as future work; this design is ours.
     """
 
+    _outlasts_values = ()
+
     model: LTRHSS | None = part(None, kind=LTRHSS)
     offset: float = number(0.1, low=1e-6)
 

@@ -103,6 +103,7 @@ class Surrogate(Algorithm):
     """Each generation fits models to the evaluations so far, and proposes a point for each task."""
 
     spaces = (Real, Relaxed)
+    _avoids_duplicates = True
 
     population_size: int = size(100, low=2, high=MAX_ROWS)
     initial_size: int = size(20, low=2, high=MAX_ROWS)

@@ -97,7 +97,9 @@ def tuning(report: Report) -> None:
 
     report.at_least("dtlz4, tuned by us", 0.5573, fresh(design.algorithm), 0.55)
     for method, paper in zip(METHODS, (0.1275, 0.2750, 0.3295, 0.1775, 0.3618), strict=True):
-        report.show(f"dtlz4 {method}", paper, fresh(emo.MOEAD(91, scalarizing=method)))
+        report.show(
+            f"dtlz4 {method}", paper, fresh(emo.MOEAD(91, scalarizing=method, rescale=False))
+        )
 
 
 if __name__ == "__main__":
@@ -105,7 +107,7 @@ if __name__ == "__main__":
     for name, (options, tolerance, *tables) in list(PAPER.items())[: 1 if quick else None]:
         problem = emo.get_problem(name, **options)
         for method, *figures in zip(METHODS, *tables, strict=True):
-            algorithm = emo.MOEAD(91, scalarizing=method, neighbours=20)
+            algorithm = emo.MOEAD(91, scalarizing=method, neighbours=20, rescale=False)
             result = emo.run(algorithm, problem, seeds=31, evaluations=10_000, archive=True)
             for table, paper, sets in zip(
                 ("IV", "VI"), figures, (result, result.archive), strict=True

@@ -14,9 +14,11 @@ from evojax_mo.operators import PointCrossover
 ALGORITHMS = {
     "moRBC": emo.MORBC(),
     "moRBC-WP": emo.MORBCWP(),
-    "NSGA-II": emo.NSGA2(crossover=PointCrossover()),
-    "MOEA/D": emo.MOEAD(crossover=PointCrossover(), neighbours=10),
-    "SparseEA": emo.SparseEA(),
+    "NSGA-II": emo.NSGA2(crossover=PointCrossover(), eliminate_duplicates=False),
+    "MOEA/D": emo.MOEAD(
+        crossover=PointCrossover(), neighbours=10, eliminate_duplicates=False, rescale=False
+    ),
+    "SparseEA": emo.SparseEA(eliminate_duplicates=False),
 }
 PAPER = {
     100: (0.5914, 0.5902, 0.5668, 0.5668, 0.5616),

@@ -40,7 +40,9 @@ if __name__ == "__main__":
     problem = emo.get_problem("dc-mats1")
     ours = emo.run(emo.CluSO(standardize=False), problem, **BUDGET).score("cover").mean()
     for name, paper in BASELINES.items():
-        result = emo.run(emo.get_algorithm(name, population_size=600), problem, **BUDGET)
+        as_published = {} if name == "nsga3" else {"rescale": False}
+        algorithm = emo.get_algorithm(name, population_size=600, **as_published)
+        result = emo.run(algorithm, problem, **BUDGET)
         chosen = emo.subset.greedy_cover(result.f, 3, mask=result.mask)
         values = emo.indicators.cover(np.take_along_axis(result.f, chosen[..., None], 1))
         report.at_least(f"dc-mats1 (25, 3), {name} and greedy", paper, values, ours)

@@ -11,7 +11,10 @@ from _report import Report, arguments, data_file
 import evojax_mo as emo
 from evojax_mo import discrete, indicators
 
-ALGORITHMS = {"NSGA-II": emo.NSGA2(20), "SPEA2": emo.SPEA2(20)}
+ALGORITHMS = {
+    "NSGA-II": emo.NSGA2(20, eliminate_duplicates=False),
+    "SPEA2": emo.SPEA2(20, eliminate_duplicates=False),
+}
 
 
 def scores(f, best):
@@ -46,7 +49,7 @@ if __name__ == "__main__":
         for label, own in {"complement": graph.complement(), "as given": graph}.items():
             problem = discrete.diverse(emo.problems.vertex_cover(own))
             volume = scores(
-                emo.run(emo.NSGA2(20), problem, seeds=4, evaluations=45_000).f, [30, 2700]
+                emo.run(ALGORITHMS["NSGA-II"], problem, seeds=4, evaluations=45_000).f, [30, 2700]
             )[0]
             report.at_least(f"frb30 covers, {label}: HV", 0.25, np.median(volume), 0.25)
         coverage, best = (
@@ -65,7 +68,7 @@ if __name__ == "__main__":
         problem = discrete.diverse(
             emo.problems.max_cut(data_file(options, "diversity-optimization/G1.txt"))
         )
-        result = emo.run(emo.NSGA2(20), problem, evaluations=80_000)
+        result = emo.run(ALGORITHMS["NSGA-II"], problem, evaluations=80_000)
         cuts = result.front(0)[1][:, 0] / 11_624
         for what, paper, ours in (
             ("points", 20, len(cuts)),

@@ -48,6 +48,8 @@ if __name__ == "__main__":
     ]:
         graph = emo.io.read_hypergraph(data_file(options, f"hypergraph-influence/{name}.json"))
         problem = emo.problems.hypergraph_influence(graph, model, threshold=threshold)
+        if problem.noisy:  # The paper reports the values that its search has seen.
+            problem = problem.with_noise(emo.Noise(final_share=0))
         for method, theirs in zip(METHODS, papers, strict=True):
             tolerance = 0.02 if method == "random" else 0.001 if model == "lt" else 0.003
             report.near(

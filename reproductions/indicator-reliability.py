@@ -65,6 +65,8 @@ def front_of(problem: emo.Problem, data: str | None) -> np.ndarray:
 def run(name: str, problem: emo.Problem, generations: int, **options: int) -> emo.Result:
     # PlatEMO's neighbourhoods are a tenth of the population.
     own = {"neighbours": 10} if name.startswith("moead") else {}
+    if name.startswith("moead") or name == "1by1ea":  # There, they take objectives as they are.
+        own["rescale"] = False
     algorithm = emo.get_algorithm(name.removeprefix("our "), population_size=91, **own)
     algorithm = DriftingIBEA(91) if name == "ibea" else algorithm
     return emo.run(algorithm, problem, seeds=31, evaluations=91 * generations, **options)

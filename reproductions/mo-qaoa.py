@@ -23,7 +23,7 @@ class Instance:
         )
         self.reference = self.front.max(0) + 0.1 * np.ptp(self.front, axis=0) + 1
         self.unit = 1
-        self.unit = self.evolved(emo.NSGA2())
+        self.unit = self.evolved(emo.NSGA2(eliminate_duplicates=False))
 
     def share(self, result):
         return result.score("hypervolume", self.reference)[0] / self.unit
@@ -58,7 +58,11 @@ if __name__ == "__main__":
     report.at_least("the least step of the trend", None, np.diff(sums).min(), 0)
     report.at_least("weighted sum, 44 weights", 1, sums[-1], 0.99)
     if not options.quick:
-        report.show("MOEA/D", 0.991, [own.evolved(emo.MOEAD()) for own in small])
+        report.show(
+            "MOEA/D",
+            0.991,
+            [own.evolved(emo.MOEAD(eliminate_duplicates=False, rescale=False)) for own in small],
+        )
         found["Tchebycheff"] = trend(
             "Tchebycheff", small, {2: 0.49, 5: 0.58, 11: 0.73}, scalarizing="tchebycheff"
         )

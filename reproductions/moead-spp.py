@@ -41,7 +41,7 @@ def scores(name: str, m: int, options: dict | None) -> tuple[np.ndarray, np.ndar
     )
     algorithm = emo.NSGA2(size)
     if options is not None:
-        algorithm = emo.MOEADSPP(size, stage=300 / generations, **options)
+        algorithm = emo.MOEADSPP(size, stage=300 / generations, rescale=False, **options)
     f = emo.run(algorithm, problem, seeds=30, evaluations=size * generations).f
     front = problem.pareto_front(9870 if m == 3 else 8855)
     igd = emo.indicators.igd(f, front, mask=emo.pareto.non_dominated(f))

@@ -14,8 +14,9 @@ from evojax_mo import discrete
 TOURS = {
     "crossover": emo.operators.PrefixCrossover(),
     "mutation": emo.operators.InsertionMutation(1),
+    "eliminate_duplicates": False,
 }
-DECOMPOSED = {"neighbours": 10, "assignment": "best", **TOURS}
+DECOMPOSED = {"neighbours": 10, "assignment": "best", "rescale": False, **TOURS}
 # Each algorithm, and whether the paper finds that it declines.
 OTHERS = {
     "NSGA-III, PlatEMO's": (emo.NSGA3(91, normalization="current", **TOURS), True),
@@ -67,5 +68,7 @@ if __name__ == "__main__":
         report.picture(options, "seeding", emo.plots.seeding, traces)
         sacks = emo.problems.knapsack(n_obj=3)
         start = discrete.heuristic_solutions(sacks, seconds=3)
-        study("NSGA-II, 3 knapsacks", emo.NSGA2(91), sacks, start, 6, None)
+        study(
+            "NSGA-II, 3 knapsacks", emo.NSGA2(91, eliminate_duplicates=False), sacks, start, 6, None
+        )
     report.finish()

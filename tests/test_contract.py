@@ -65,6 +65,7 @@ SAMPLES = {
     "ask": "nsga2 moead sms-emoa mo-cma-es hvgsa-emoa parego gi-moacor cluso morbc",
     "float64": "nsga2 nsga3 spea2 moead-spp mo-cma-es gi-moacor cluso bpodc",
     "mixed": "nsga2 moead acor",
+    "duplicates": "moead gsemo",
 }
 SAMPLES["vmap"] = "nsga2 moead-spp rvea gde3 mo-cma-es acor cluso bpodc sparse-ea"
 
@@ -157,7 +158,10 @@ def test_ask_and_tell_takes_the_same_steps(algorithm, request, thorough):
     sampled("ask", request, thorough)
     problem = posed(algorithm, least=0.3)
     expected = run(algorithm, seeds=[3], evaluations=210, least=0.3)
-    optimizer = emo.AskTell(algorithm, problem.space, 2, n_constraints=2, seed=3, evaluations=210)
+    if not expected.settings["eliminates_duplicates"]:  # On the host, that is not the default.
+        algorithm = algorithm.replace(eliminate_duplicates=False)
+    options = {"n_constraints": 2, "seed": 3, "evaluations": 210, "dtype": "float32"}
+    optimizer = emo.AskTell(algorithm, problem.space, 2, **options)
     evaluate = jax.jit(lambda problem, x: problem._traced(x, None))
     while not optimizer.done:
         x = optimizer.ask()
@@ -231,6 +235,37 @@ def test_constant_and_badly_scaled_objectives(algorithm, scale):
     if any(scale):
         f = adjustable().evaluate(result.x)
         assert np.median(np.where(result.mask, f.min(-1), np.inf).min(-1)) < 0.1
+
+
+@pytest.mark.parametrize("scale", [[1, 100], [1e4, 1e-3]])
+def test_the_units_of_the_objectives_do_not_matter(algorithm, scale):
+    if isinstance(algorithm, emo.CluSO):
+        pytest.skip("a cover's value is a sum, so it is defined in the objectives' own units")
+    plain, scaled = run(algorithm), run(algorithm, scale=scale)
+    volumes = merit(algorithm, scaled.f / np.array(scale)[None, None], scaled.mask)
+    assert volumes.mean() > 0.97 * merit(algorithm, plain.f, plain.mask).mean()
+
+
+def test_a_small_space_is_paid_for_once_and_ends_the_run(algorithm, request, thorough):
+    sampled("duplicates", request, thorough)
+    parts = getattr(algorithm, "members", [algorithm])
+    kinds = [emo.Integer(0, 1, n_var=6), emo.Binary(6)]
+    space = next((own for own in kinds if all(isinstance(own, p.spaces) for p in parts)), None)
+    if space is None:
+        pytest.skip("it takes no discrete space")
+    calls = []
+
+    def objectives(x):
+        calls.append(x.tobytes())
+        return x @ [1, 2, 3, 4, 5, 6], (1 - x) @ [6, 5, 4, 3, 2, 1]
+
+    problem = emo.Problem.from_host(objectives, space, 2)
+    result = emo.run(algorithm, problem, evaluations=300, progress=False)
+    assert len(calls) == len(set(calls))
+    if result.settings["eliminates_duplicates"]:
+        assert result.evaluations[0] == len(calls) == 64
+    else:  # Those of runtime theory count their repeats.
+        assert on_bits(algorithm) and result.evaluations[0] == 300
 
 
 def test_a_front_of_one_point(algorithm):

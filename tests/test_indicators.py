@@ -43,7 +43,7 @@ def test_batches_and_masks_in_numpy_and_under_jit(m):
         rng.random((2, 3, 11)) < 0.7,
         rng.random((3, m)),
     )
-    f[0, 0, 0], f[1, 1, 1, 0] = np.nan, -np.inf
+    f[0, 0, 0], f[1, 1, 1, 0] = np.nan, np.inf
     valid, references, front = mask & np.isfinite(f).all(-1), references + 0.7, rng.random((5, m))
     pairs = list(np.ndindex(2, 3))
     volumes = [moocore.hypervolume(f[i][valid[i]], ref=references[i[1]]) for i in pairs]

@@ -82,7 +82,7 @@ def test_steady_state_over_a_growing_archive_of_bits():
         lambda x: calls.append(x) or ones_and_zeros(x), Bits(6), 2, maximize=True
     )
     alone = emo.run(Semo(10), hosted, seeds=[4], **options)
-    assert len(calls) == 600
+    assert len(calls) == len({x.tobytes() for x in calls}) > 7 and alone.evaluations == 600
     assert_same(result, alone, [4])
     kept = alone.history.evaluations[0]
     np.testing.assert_array_equal(result.history.evaluations[4, : len(kept)], kept)

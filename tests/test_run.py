@@ -77,13 +77,13 @@ def test_history_and_metrics_follow_the_run_and_do_not_change_it(chunk_size, com
 
 def test_the_compiled_program_of_run_lowers_for_cuda():
     from evojax_mo.core.precision import as_arrays
-    from evojax_mo.runner import arguments, metrics, programs, stepper
+    from evojax_mo.runner import arguments, examples, metrics, programs
 
     problem = emo.get_problem("dtlz2")
     engine = as_arrays(arguments.engine_for(emo.NSGA2(), problem, 25_000)[0])
     leaves, structure = jax.tree.flatten((engine, as_arrays(problem)))
     volume = {"hv": functools.partial(emo.indicators.hypervolume, reference=1.1)}
-    gauges = metrics.Metrics(volume, jax.eval_shape(stepper.example_snapshot, engine))
+    gauges = metrics.Metrics(volume, examples.example_snapshot(engine))
     pair = programs.Programs(structure, 64, gauges)
 
     def whole(seeds):
@@ -219,8 +219,14 @@ def test_bad_arguments_are_refused_before_any_compilation(options, message, comp
         (lambda: emo.operators.SBX().replace(eta=np.nan), "finite"),
         (lambda: run("nsga2", adjustable(), evaluations=100), "get_algorithm"),
         (lambda: run(ALGORITHM, "zdt1", evaluations=100), "get_problem"),
-        (lambda: run(ALGORITHM, adjustable(upper=1e39), evaluations=100), "float64"),
-        (lambda: run(ALGORITHM, adjustable([1] * 5, 1 + 1e-9), evaluations=100), "float64"),
+        (
+            lambda: run(ALGORITHM, adjustable(upper=1e39), evaluations=100, dtype="float32"),
+            "float64",
+        ),
+        (
+            lambda: run(ALGORITHM, adjustable([1] * 5, 1 + 1e-9), evaluations=100, dtype="float32"),
+            "float64",
+        ),
     ],
 )
 def test_bad_settings(call, message):

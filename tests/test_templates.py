@@ -16,7 +16,7 @@ from evojax_mo.design._portfolio import restructure
 from evojax_mo.design._trials import Trial, Trials
 from evojax_mo.operators import DE
 from evojax_mo.runner.arguments import context_for
-from evojax_mo.runner.programs import outline
+from evojax_mo.runner.compile_cache import outline
 
 KEY, SPACE = jax.random.key(0), emo.design.automoea_space(2)
 

@@ -62,6 +62,7 @@ class ACOR(Algorithm):
     """
 
     spaces = (Real, Relaxed)
+    _avoids_duplicates = True
 
     population_size: int = size(100, low=2, high=MAX_PAIRWISE)
     ants: int | None = size(None, high=MAX_PAIRWISE)
@@ -119,6 +120,7 @@ class GIMOACOR(Algorithm):
     """
 
     spaces = (Real, Relaxed)
+    _avoids_duplicates = True
 
     population_size: int = size(120, low=8, high=MAX_PAIRWISE // 3)
     q: float = number(0.5, low=1e-6)

@@ -48,6 +48,8 @@ def read_corner(reference: Any, context: Context) -> Any:
 class Genetic(Algorithm):
     """An algorithm whose children come from crossover and mutation."""
 
+    _avoids_duplicates = True
+
     crossover: Crossover | None = part(None, kind=Crossover)
     mutation: Mutation | None = part(None, kind=Mutation)
 
@@ -95,6 +97,8 @@ class Ranked(Module):
 
 class Preferring(Genetic):
     """Binary tournaments by one preference, and sequential removal by another."""
+
+    _outlasts_values = ()
 
     def _preferences(self) -> tuple[Preference, Preference]:
         """Those for mating and for survival."""

@@ -89,6 +89,7 @@ class CluSO(Algorithm):
     """
 
     spaces = (Real,)
+    _avoids_duplicates = True
 
     population_size: int = size(600, low=2, high=MAX_POPULATION)
     k: int = size(3, high=1000)

@@ -66,6 +66,7 @@ class DEAGNG(Decomposing):
     """
 
     _one_weight_each = False
+    _outlasts_values = ("signals", "gas", "vectors", "leans")
 
     settling: float = number(0.1, low=0, high=1)
     margin: float = number(0.314, low=0, high=np.pi / 2)

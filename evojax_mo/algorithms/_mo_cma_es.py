@@ -87,6 +87,8 @@ class MOCMAES(Algorithm):
     """
 
     spaces = (Real,)
+    _avoids_duplicates = True
+    _outlasts_values = ("strategies",)
 
     sigma: float = number(0.1, low=1e-12)
     penalty: float = number(1e-6, low=0)

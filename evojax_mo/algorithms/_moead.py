@@ -1,6 +1,7 @@
 """MOEA/D, its differential-evolution form, and a form that updates a whole generation at once."""
 
-from typing import Any, Self
+from dataclasses import KW_ONLY
+from typing import Any, ClassVar, Self
 
 import jax.numpy as jnp
 import numpy as np
@@ -9,7 +10,7 @@ from jax import Array, lax
 from evojax_mo.algorithms._base import Decomposing
 from evojax_mo.core import checks
 from evojax_mo.core.algorithm import Context
-from evojax_mo.core.module import Module, choice, count, derived, number, part, size
+from evojax_mo.core.module import Module, choice, count, derived, number, part, size, switch
 from evojax_mo.core.population import Candidates, Population
 from evojax_mo.core.spaces import Real, Relaxed
 from evojax_mo.kernels import random, sorting
@@ -17,6 +18,7 @@ from evojax_mo.kernels.platform import fence, overwrite, take
 from evojax_mo.operators import DE, Crossover, MatingPool
 from evojax_mo.pareto._geometry import highest, lowest
 from evojax_mo.pareto._scalarize import METHODS, coefficients, default_theta, of_columns
+from evojax_mo.pareto._units import Units
 
 
 def _nearness(weights: Any) -> tuple[Any, Any]:
@@ -31,6 +33,8 @@ def _nearness(weights: Any) -> tuple[Any, Any]:
 class _Subproblems(Decomposing):
     """The settings and the comparison that all forms share."""
 
+    _outlasts_values: ClassVar[tuple[str, ...] | None] = ("units",)
+
     scalarizing: str | None = choice(None, among=METHODS)
     theta: float | None = number(None, low=0)
     neighbours: int = count(20)
@@ -40,6 +44,8 @@ class _Subproblems(Decomposing):
     shift_start: float = number(0.0)
     shift_end: float = number(0.0)
     assignment: str = choice("given", among=("given", "best"))
+    _: KW_ONLY
+    rescale: bool | None = switch()
     _tables: Any = derived()
     _factors: Any = derived()
 
@@ -51,6 +57,9 @@ class _Subproblems(Decomposing):
         ready = super().setup(context).replace(scalarizing=method, theta=theta)
         factors = coefficients(method, ready.weights.T)
         return ready.replace(_tables=_nearness(ready.weights), _factors=factors)
+
+    def _first_units(self, population: Population) -> Units | None:
+        return None if self.rescale is False else Units.first(population)
 
     def _local(self, key: Array) -> Array:
         """(N,) whether each subproblem keeps to its neighbourhood in this generation."""
@@ -78,23 +87,30 @@ class _Subproblems(Decomposing):
         if self.assignment == "given":
             return population
         columns, ideal = population.f.T, lowest(population.f, population.violation <= 0)
-        values = self._valuer(columns, population.mask, population, ideal, jnp.zeros(()))
+        units = self._first_units(population)
+        values = self._valuer(columns, population.mask, population, ideal, jnp.zeros(()), units)
         least = population.mask & (population.violation <= population.violation.min())
         offers = jnp.where(least[:, None], values(columns[:, :, None]), jnp.inf)
         return population.take(offers.argmin(0))
 
     def _valuer(
-        self, columns: Array, mask: Array, children: Population, ideal: Array, shift: Array
+        self,
+        columns: Array,
+        mask: Array,
+        children: Population,
+        ideal: Array,
+        shift: Array,
+        units: Units | None,
     ) -> Any:
         """A function from objectives, one array each, to their values on every subproblem."""
         ideal = jnp.where(jnp.isfinite(ideal), ideal, 0)
         nadir = jnp.maximum(jnp.where(mask[None], columns, -jnp.inf).max(1), ideal)
         if self.scalarizing == "ipbi":  # A child beyond the nadir point could not be valued.
             nadir = jnp.maximum(nadir, highest(children.f, children.mask))
-        scale = jnp.ones_like(ideal)
+        scale = jnp.ones_like(ideal) if units is None else units.factors
         if self.normalization is not None:
-            scale = nadir - ideal + self.normalization
-            scale = 1 / jnp.where(scale > 0, scale, 1)
+            extent = nadir - ideal + self.normalization / scale
+            scale = 1 / jnp.where(extent > 0, extent, 1)
 
         def values(objectives: Any) -> Array:
             if self.scalarizing == "ipbi":
@@ -123,6 +139,7 @@ class _Sequence(Module):
     step: Array
     local: Array
     priority: Array
+    units: Units | None = None
 
 
 class MOEAD(_Subproblems):
@@ -141,8 +158,9 @@ class MOEAD(_Subproblems):
         neighbours: How many of the nearest subproblems supply parents, itself included.
         replacement_neighbours: How many a child may replace. None means the same ones.
         local_rate: The probability of keeping to the neighbourhoods; otherwise all take part.
-        normalization: A number e scales each objective by 1 / (nadir - ideal + e). With None,
-            objectives should be of similar scale.
+        rescale: Unless it is False, objectives whose ranges over the population are unlike are
+            measured in those ranges, so that their units do not matter. False is the paper's form.
+        normalization: A number e then scales each objective by 1 / (nadir - ideal + e).
         shift_start, shift_end: The reference point lies this far below the ideal, moving linearly
             from the first generation to the last.
         assignment: "given" hands out the first solutions in order. With "best", each subproblem
@@ -163,7 +181,8 @@ class MOEAD(_Subproblems):
         return self.population_size
 
     def init(self, key: Array, context: Context, population: Population) -> _Sequence:
-        return self._sequence(self._assigned(population))
+        sequence = self._sequence(self._assigned(population))
+        return sequence.replace(units=self._first_units(population))
 
     def _sequence(self, population: Population) -> _Sequence:
         index = jnp.arange(population.size, dtype=jnp.int32)
@@ -184,7 +203,10 @@ class MOEAD(_Subproblems):
         return Population(state.x[state.owners], state.columns.T, state.violation, valid)
 
     def prepare(self, key: Array, context: Context, state: _Sequence) -> _Sequence:
-        fresh = self._sequence(self.population(state))
+        members = self.population(state)
+        fresh = self._sequence(members)
+        if state.units is not None:
+            fresh = fresh.replace(units=state.units.following(members, state.ideal))
         if self.max_replacements:
             fresh = fresh.replace(priority=sorting.argsort(random.uniform(key, fresh.owners.shape)))
         shift = self._shift(context).astype(float)
@@ -201,7 +223,7 @@ class MOEAD(_Subproblems):
         n, f, violation = self.population_size, offspring.f[0], offspring.violation[0]
         ideal = jnp.where((violation <= 0) & (f < state.ideal), f, state.ideal)
         valid = jnp.isfinite(state.violation)
-        values = self._valuer(state.columns, valid, offspring, ideal, state.shift)
+        values = self._valuer(state.columns, valid, offspring, ideal, state.shift, state.units)
         won = _beats(violation, values(f), state.violation, values(state.columns))
         places = lax.dynamic_index_in_dim(self._tables[1], state.step, keepdims=False)
         won &= offspring.mask[0] & self._reached(places, take(state.local, state.step))
@@ -256,6 +278,7 @@ class _Generation(Module):
     ideal: Array
     shift: Array
     local: Array
+    units: Units | None = None
 
 
 class BatchMOEAD(_Subproblems):
@@ -270,7 +293,13 @@ class BatchMOEAD(_Subproblems):
     def init(self, key: Array, context: Context, population: Population) -> _Generation:
         ideal = lowest(population.f, population.violation <= 0)
         everywhere = jnp.ones(population.size, bool)
-        return _Generation(self._assigned(population), ideal, jnp.zeros(()), everywhere)
+        return _Generation(
+            self._assigned(population),
+            ideal,
+            jnp.zeros(()),
+            everywhere,
+            self._first_units(population),
+        )
 
     def ask(
         self, key: Array, context: Context, state: _Generation
@@ -278,6 +307,8 @@ class BatchMOEAD(_Subproblems):
         local, n = self._local(key), self.population_size
         pool = self._pool(local, state.population, jnp.arange(n, dtype=jnp.int32))
         state = state.replace(local=local, shift=self._shift(context).astype(float))
+        if state.units is not None:
+            state = state.replace(units=state.units.following(state.population, state.ideal))
         return self._breed(key, context, pool, n), state
 
     def tell(
@@ -285,7 +316,7 @@ class BatchMOEAD(_Subproblems):
     ) -> _Generation:
         held, n = state.population, self.population_size
         ideal = jnp.minimum(state.ideal, lowest(offspring.f, offspring.violation <= 0))
-        values = self._valuer(held.f.T, held.mask, offspring, ideal, state.shift)
+        values = self._valuer(held.f.T, held.mask, offspring, ideal, state.shift, state.units)
         offered = offspring.mask[:, None] & self._reached(self._tables[1], state.local[:, None])
         violations = jnp.where(offered, offspring.violation[:, None], jnp.inf)
         least = violations.min(0)

@@ -1,7 +1,6 @@
 """MOEA/D-SPP."""
 
 import math
-import os
 from typing import Any, Self
 
 import jax
@@ -22,7 +21,6 @@ from evojax_mo.pareto._scalarize import METHODS, coefficients
 from evojax_mo.pareto._weights import filled_lattice, finest_divisions, lattice_size
 from evojax_mo.subset._compiled import farthest_after
 
-V = os.environ.get("V", "")
 _CANDIDATES = 10_000
 _POWERS = np.arange(5, 51) / 10
 
@@ -33,6 +31,11 @@ class _State(Module):
     tables: Any
     filtering: Array
     adjusted: Array
+
+
+def _in_units(sequence: _Sequence, columns: Array) -> Array:
+    """Objectives (n_obj, n) as the subproblems weigh them."""
+    return columns if sequence.units is None else columns * sequence.units.factors[:, None]
 
 
 def _fitted_weights(population: Population, ideal: Array, limit: Any) -> Array:
@@ -70,12 +73,14 @@ class MOEADSPP(MOEAD):
             states 2 for both, which keeps children from the edges of a curved front.
         identify, adjust: False turns off the purge, or the fitting.
 
-    The other options are those of `MOEAD`. Objectives should be of similar scale. With three or
-    more, the fitted weights suit inverted fronts only. A step costs O(N (n_obj + neighbours)).
+    The other options are those of `MOEAD`. With three or more objectives, the fitted weights suit
+    inverted fronts only. A step costs O(N (n_obj + neighbours)).
 
     Li, Lin, Zheng and Wang, "Selection strategy based on proper Pareto optimality in evolutionary
     multi-objective optimization", 2024.
     """
+
+    _outlasts_values = None
 
     scalarizing: str | None = choice("pbi", among=METHODS)
     theta: float | None = number(10.0, low=0)
@@ -120,13 +125,15 @@ class MOEADSPP(MOEAD):
     def _adjusted(self, state: _State) -> _State:
         """New weights, each with the member that is best for it."""
         population, held = self.population(state), state.sequence
-        weights = _fitted_weights(population, held.ideal, self._resistant(len(held.ideal)))
+        rescaled = population.replace(f=_in_units(held, held.columns).T)
+        ideal = _in_units(held, held.ideal[:, None])[:, 0]
+        weights = _fitted_weights(rescaled, ideal, self._resistant(len(ideal)))
         factors = coefficients(str(self.scalarizing), weights.T)
         state = state.replace(
             factors=factors, tables=_nearness(weights), adjusted=jnp.ones((), bool)
         )
         valuer = self._plain(state)._valuer(
-            held.columns, population.mask, population, held.ideal, held.shift
+            held.columns, population.mask, population, held.ideal, held.shift, held.units
         )
         eligible = population.violation == population.violation.min()
         best = jnp.where(eligible[:, None], valuer(held.columns[:, :, None]), jnp.inf).argmin(0)
@@ -149,7 +156,7 @@ class MOEADSPP(MOEAD):
         """(neighbours,) the members at the least angle to the current subproblem's weight."""
         held = state.sequence
         weight = lax.dynamic_index_in_dim(state.factors, held.step, 1, keepdims=False)
-        gaps = [column - low for column, low in zip(held.columns, held.ideal, strict=True)]
+        gaps = list(_in_units(held, held.columns - held.ideal[:, None]))
         along = sum(gap * w for gap, w in zip(gaps, weight, strict=True))
         sines = 1 - along**2 / (sum(gap * gap for gap in gaps) * (weight**2).sum())
         sines = jnp.where(held.violation <= 0, jnp.where(sines > 0, sines, 0), 2)
@@ -162,7 +169,8 @@ class MOEADSPP(MOEAD):
         feasible = jnp.append(take(held.violation, near), child.violation) <= 0
         f = jnp.concatenate([jax.vmap(take, (0, None))(held.columns, near), child.f.T], 1)
         f = fence(jnp.where(feasible[None], f, 0))
-        scores = worst_trade(f[:, :, None], f[:, None], feasible[None])
+        rescaled = _in_units(held, f)
+        scores = worst_trade(rescaled[:, :, None], rescaled[:, None], feasible[None])
         scores = fence(jnp.where(feasible, scores, -1))
         worst, active = scores.argmax(), state.filtering & feasible[-1]
         limit = jnp.where(state.adjusted, jnp.asarray(self.late_limit), self.limit)

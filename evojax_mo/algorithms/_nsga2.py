@@ -17,9 +17,9 @@ class NSGA2(Genetic):
         population_size: N, which is also the number of children in a generation.
         crossover, mutation: None takes the space's defaults; for `Real`, ``SBX()`` and
             ``PolynomialMutation()``.
+        eliminate_duplicates: See `Algorithm`.
 
-    A generation costs O(n_obj N^2). Unlike pymoo, it does not breed again to replace a child
-    that repeats a member.
+    A generation costs O(n_obj N^2).
 
     Deb, Pratap, Agarwal and Meyarivan, "A fast and elitist multiobjective genetic algorithm:
     NSGA-II", 2002.

@@ -37,6 +37,7 @@ class NSGA2MOE(Genetic):
     """
 
     spaces = (Real, Relaxed)
+    _outlasts_values = ("shares",)
 
     scale: float = number(0.5, low=0)
     rate: float = number(1.0, low=0, high=1)

@@ -71,6 +71,7 @@ class NSGA3(Decomposing):
     """
 
     _one_weight_each = False
+    _outlasts_values = ()
 
     normalization: str = choice("remembered", among=("remembered", "current", "range"))
 

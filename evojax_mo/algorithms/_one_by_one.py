@@ -1,18 +1,20 @@
 """1by1EA."""
 
 import math
+from dataclasses import KW_ONLY
 
 import jax.numpy as jnp
 from jax import Array, lax
 
 from evojax_mo.algorithms._base import Genetic, feasible_or_all
 from evojax_mo.core.algorithm import Context
-from evojax_mo.core.module import Module, size
+from evojax_mo.core.module import Module, size, switch
 from evojax_mo.core.population import Candidates, Population
 from evojax_mo.kernels import sorting
 from evojax_mo.kernels.platform import fence, take
 from evojax_mo.operators import MatingPool
 from evojax_mo.pareto._geometry import lowest, squared_distances, unit_rows
+from evojax_mo.pareto._units import Units
 from evojax_mo.selection._partitions import refined
 from evojax_mo.selection._preference import MAX_PAIRWISE
 
@@ -22,6 +24,7 @@ class _State(Module):
     places: Array
     ideal: Array
     threshold: Array
+    units: Units | None = None
 
 
 class _Round(Module):
@@ -65,21 +68,27 @@ class OneByOneEA(Genetic):
     Args:
         population_size: N, which is also the number of children in a generation.
         crossover, mutation: None takes the space's defaults.
+        rescale: Unless it is False, objectives whose ranges over the first sample are unlike are
+            measured in those ranges, so that their units do not matter. False is the paper's form.
 
-    The corners go first, and the angle adapts so that one round takes about N solutions.
-    Objectives are not normalised, so they should be of similar scale. A generation costs
-    O(n_obj N^2).
+    The corners go first, and the angle adapts so that one round takes about N solutions. A
+    generation costs O(n_obj N^2).
 
     Liu, Gong, Sun and Jin, "A many-objective evolutionary algorithm using a one-by-one selection
     strategy", 2017, in the form that PlatEMO gives it.
     """
 
+    _outlasts_values = ("threshold", "units")
+
     population_size: int = size(100, low=2, high=MAX_PAIRWISE)
+    _: KW_ONLY
+    rescale: bool | None = switch()
 
     def init(self, key: Array, context: Context, population: Population) -> _State:
         places = sorting.ordinals(population.violation[None])[0]
         ideal = lowest(population.f, population.violation <= 0)
-        return _State(population, places, ideal, jnp.ones(()))
+        units = None if self.rescale is False else Units.fixed(population)
+        return _State(population, places, ideal, jnp.ones(()), units)
 
     def ask(self, key: Array, context: Context, state: _State) -> tuple[Candidates, _State]:
         pool = MatingPool(state.population, state.places)
@@ -90,8 +99,11 @@ class OneByOneEA(Genetic):
         feasible = pool.violation <= 0
         ideal = jnp.minimum(state.ideal, lowest(pool.f, feasible))
         f = jnp.where(feasible[:, None], pool.f - ideal[None], 0)
-        f, units = fence((f / jnp.maximum(f.max(), 1e-30), unit_rows(f)))
-        apart = fence(squared_distances(units, units) / 2)  # One minus the cosine.
+        # With no weights to hold it open, a population would follow its own ranges inwards.
+        units = state.units and state.units.completed(pool)
+        f = f if units is None else f * units.factors[None]
+        f, directions = fence((f / jnp.maximum(f.max(), 1e-30), unit_rows(f)))
+        apart = fence(squared_distances(directions, directions) / 2)  # One minus the cosine.
         done = _one_by_one(f, apart, feasible, state.threshold, n)
         classes = sorting.ordinals(pool.violation[None])[0]
         kept = sorting.argsort(done.turns, classes)[:n]
@@ -102,4 +114,4 @@ class OneByOneEA(Genetic):
         nearest = min(math.ceil(n / 10), 16)
         room = sorting.smallest(take(apart, kept)[:, kept], feasible_or_all(survivors), nearest)
         places = refined(take(classes, kept).clip(max=n), take(done.rounds, kept), -room.sum(0))
-        return _State(survivors, places, ideal, jnp.clip(state.threshold * factor, 1e-12, 2))
+        return _State(survivors, places, ideal, jnp.clip(state.threshold * factor, 1e-12, 2), units)

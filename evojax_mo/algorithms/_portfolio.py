@@ -44,6 +44,8 @@ class Portfolio(Algorithm):
         restructure: Also offer the set that NSGA-II's survival picks from all members' solutions.
         reference: The sets are compared by their hypervolume up to this point, estimated above
             three objectives. None puts it a tenth of their joint front's range past its nadir.
+        eliminate_duplicates: See `Algorithm`. It holds across all members. None does so if each
+            of them would.
 
     The budget counts all members' evaluations together. Members that differ only in numbers share
     their compiled code.
@@ -58,7 +60,12 @@ class Portfolio(Algorithm):
     _corner: Any = None
 
     def __init__(
-        self, members: Sequence[Algorithm], *, restructure: bool = True, reference: Any = None
+        self,
+        members: Sequence[Algorithm],
+        *,
+        restructure: bool = True,
+        reference: Any = None,
+        eliminate_duplicates: bool | None = None,
     ) -> None:
         if not isinstance(members, list | tuple) or not all(
             isinstance(m, Algorithm) for m in members
@@ -67,7 +74,7 @@ class Portfolio(Algorithm):
         checks.whole_number("The number of members", len(members), 1, MAX_MEMBERS)
         largest = max(member.population_size for member in members)
         vars(self).update(members=tuple(members), restructure=restructure, reference=reference)
-        vars(self).update(population_size=largest)
+        vars(self).update(population_size=largest, eliminate_duplicates=eliminate_duplicates)
         self.__post_init__()
 
     def __post_init__(self) -> None:
@@ -80,6 +87,11 @@ class Portfolio(Algorithm):
                 f"Members take their steps together, but in a generation {listed}. Do not mix "
                 "steady-state algorithms with others, or with other population sizes."
             )
+
+    def _eliminates_duplicates(self, is_usual: bool) -> bool:
+        if self.eliminate_duplicates is None:
+            return all(member._eliminates_duplicates(is_usual) for member in self.members)
+        return self.eliminate_duplicates
 
     def _share(self, context: Context) -> Context:
         count = len(self.members)

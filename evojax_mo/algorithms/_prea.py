@@ -72,6 +72,8 @@ class PREA(Genetic):
     many-objective algorithm using promising regions", 2021, in the form that PlatEMO gives it.
     """
 
+    _outlasts_values = ()
+
     population_size: int = size(100, low=2, high=MAX_PAIRWISE)
     local_rate: float = number(0.7, low=0, high=1)
 

@@ -1,5 +1,6 @@
 """RVEA."""
 
+from dataclasses import KW_ONLY
 from typing import Self
 
 import jax.numpy as jnp
@@ -7,7 +8,7 @@ from jax import Array, lax
 
 from evojax_mo.algorithms._base import Decomposing, feasible_or_all
 from evojax_mo.core.algorithm import Context
-from evojax_mo.core.module import Module, number
+from evojax_mo.core.module import Module, number, switch
 from evojax_mo.core.population import Candidates, Population
 from evojax_mo.kernels import sorting
 from evojax_mo.kernels.platform import take
@@ -19,6 +20,7 @@ from evojax_mo.pareto._geometry import (
     squared_distances,
     unit_rows,
 )
+from evojax_mo.pareto._units import Units
 from evojax_mo.selection._preference import compact
 
 
@@ -27,6 +29,7 @@ class _State(Module):
     vectors: Array
     gaps: Array  # The angle from each vector to its nearest neighbour.
     ideal: Array
+    units: Units | None = None
 
 
 def _vectors_and_gaps(directions: Array) -> tuple[Array, Array]:
@@ -46,16 +49,21 @@ class RVEA(Decomposing):
         alpha: The angle's penalty grows with the spent share of the budget to this power.
         adaptation: The vectors are stretched to the population's ranges each time this share of
             the budget has been spent. Zero turns that off.
+        rescale: Unless it is False, objectives whose ranges over the population are unlike are
+            measured in those ranges, so that their units do not matter. False is the paper's form.
 
-    Objectives are not normalised, so they should be of similar scale. A generation costs
-    O(n_obj N^2).
+    A generation costs O(n_obj N^2).
 
     Cheng, Jin, Olhofer and Sendhoff, "A reference vector guided evolutionary algorithm for
     many-objective optimization", 2016.
     """
 
+    _outlasts_values = ("vectors", "gaps", "units")
+
     alpha: float = number(2.0, low=0)
     adaptation: float = number(0.1, low=0, high=1)
+    _: KW_ONLY
+    rescale: bool | None = switch()
 
     def setup(self, context: Context) -> Self:
         context.require_budget("RVEA")
@@ -64,7 +72,8 @@ class RVEA(Decomposing):
     def init(self, key: Array, context: Context, population: Population) -> _State:
         ideal = lowest(population.f, population.violation <= 0)
         population = compact(population, population.mask, population.size)
-        return _State(population, *_vectors_and_gaps(self.weights), ideal)
+        units = None if self.rescale is False else Units.fixed(population)
+        return _State(population, *_vectors_and_gaps(self.weights), ideal, units)
 
     def ask(self, key: Array, context: Context, state: _State) -> tuple[Candidates, _State]:
         valid = state.population.mask.sum(dtype=jnp.int32)
@@ -74,7 +83,9 @@ class RVEA(Decomposing):
     def tell(self, key: Array, context: Context, state: _State, offspring: Population) -> _State:
         pool, count = state.population.join(offspring), self.population_size
         ideal = jnp.minimum(state.ideal, lowest(pool.f, feasible_or_all(pool)))
-        f = jnp.where(pool.mask[:, None], pool.f - ideal[None], 0)
+        units = state.units and state.units.completed(pool)
+        factors = jnp.ones_like(ideal) if units is None else units.factors
+        f = jnp.where(pool.mask[:, None], (pool.f - ideal[None]) * factors[None], 0)
         niche, angle = nearest_direction(f, state.vectors)
         penalty = context.n_obj * context.progress**self.alpha * angle / take(state.gaps, niche)
         distance = (f * unit_rows(f)).sum(1) * (1 + penalty)
@@ -86,10 +97,15 @@ class RVEA(Decomposing):
         extent = highest(survivors.f, feasible_or_all(survivors)) - ideal
         period = jnp.maximum(self.adaptation * context.budget, 1)
         due = (self.adaptation > 0) & (context.spent // period > (context.spent - count) // period)
+        due &= (extent > 0).all()
+        if units is not None:
+            # The vectors are stretched within the units, so the two must change together.
+            units = units.replace(extents=jnp.where(due, extent, units.extents))
+            factors = units.factors
         vectors, gaps = lax.cond(
-            due & (extent > 0).all(),
-            lambda: _vectors_and_gaps(self.weights * extent[None]),
+            due,
+            lambda: _vectors_and_gaps(self.weights * (extent * factors)[None]),
             lambda: (state.vectors, state.gaps),
         )
         ideal = jnp.where((pool.violation <= 0).any(), ideal, jnp.inf)
-        return _State(survivors, vectors, gaps, ideal)
+        return _State(survivors, vectors, gaps, ideal, units)

@@ -1,6 +1,6 @@
 """SMS-EMOA."""
 
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import jax.numpy as jnp
 from jax import Array
@@ -38,6 +38,8 @@ class SMSEMOA(Genetic):
     Beume, Naujoks and Emmerich, "SMS-EMOA: multiobjective selection based on dominated
     hypervolume", 2007.
     """
+
+    _outlasts_values: ClassVar[tuple[str, ...] | None] = ()
 
     indicator: Measure = part(ExclusiveHypervolume(), kind=Measure)
     reference: Any = None

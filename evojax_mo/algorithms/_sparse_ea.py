@@ -49,6 +49,7 @@ class SparseEA(Algorithm):
 
     spaces = (Binary,)
     grows = True
+    _avoids_duplicates = True
 
     def setup(self, context: Context) -> Self:
         check_space(self, context)

@@ -13,7 +13,7 @@ from evojax_mo import analysis
 from evojax_mo.core import checks
 from evojax_mo.core.errors import InputError
 from evojax_mo.core.module import describe
-from evojax_mo.io import _files, _tables
+from evojax_mo.io import _directions, _files, _tables
 from evojax_mo.pareto._rank import host_first_front
 from evojax_mo.plots import _canvas
 from evojax_mo.runner.result import Result
@@ -140,7 +140,9 @@ class Plans:
             row["details"] = _plain(
                 [dict(zip(own, r, strict=True)) for r in zip(*own.values(), strict=True)]
             )
-        _tables.write_csv(path / FILES[0], self._columns().items())
+        columns = list(self._columns().items())
+        marked = _directions.with_column(columns, list(self.objectives), self.maximize)
+        _tables.write_csv(path / FILES[0], marked)
         _tables.write_csv(path / FILES[1], joined.items())
         _files.write_text(path / FILES[2], json.dumps(summary, ensure_ascii=False) + "\n")
         _files.save_picture(

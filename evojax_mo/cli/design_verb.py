@@ -37,7 +37,7 @@ def _designed(arguments: argparse.Namespace) -> tuple[design.Design, Any]:
     problems += read_problems(test, arguments.evaluations) if test else []
     space = _space(arguments.space, problems).fix(**dict(arguments.set))
     names = ["evaluations", "runs", "metric", "method", "seed", "out", "members"]
-    names += ["dtype", "devices", "chunk_size"]
+    names += ["dtype", "devices", "chunk_size", "same_problem"]
     options = {k: v for k in names if (v := getattr(arguments, k)) is not None}
     if arguments.space.lower() == "portfolio" or arguments.members is not None:
         found = design.build_portfolio(train, space=space, progress=not arguments.quiet, **options)

@@ -32,6 +32,10 @@ class _Parser(argparse.ArgumentParser):
 
 
 _SETTING = {"type": setting, "action": "append", "default": [], "metavar": "NAME=VALUE"}
+_SAME_PROBLEM = {
+    "action": "store_true",
+    "help": "resume although the code or its data have changed",
+}
 
 
 def _add_run(verbs: Any) -> None:
@@ -61,7 +65,8 @@ def _add_run(verbs: Any) -> None:
     add("--history", type=count, metavar="K", help="also save every K-th generation")
     add("--chunk-size", type=count, metavar="N", help="seeds that are vmapped together")
     add("--devices", type=count, metavar="N", help="use only N of this host's devices")
-    add("--dtype", choices=("float32", "float64"), help="the precision (default float32)")
+    add("--dtype", choices=("float32", "float64"), help="default: float32 where it is enough")
+    add("--same-problem", **_SAME_PROBLEM)
     add("--quiet", action="store_true", help="show no progress")
     add("--json", action="store_true", help="print the summary as JSON")
 
@@ -117,6 +122,7 @@ def _add_study(verbs: Any) -> None:
     add = study.add_argument
     add("file", metavar="FILE.toml", type=Path)
     add("--out", metavar="DIR", required=True, help="the folder of the runs and the report")
+    add("--same-problem", **_SAME_PROBLEM)
     add("--no-report", action="store_true", help="write no tables, figures or report")
     add("--devices", type=count, metavar="N", help="use only N of this host's devices")
     add("--distributed", action="store_true", help="join the other tasks of a SLURM or MPI job")
@@ -152,7 +158,8 @@ def _add_design(verbs: Any) -> None:
     add("--seeds", type=seeds, default=31, help="of the test (default 31)")
     add("--chunk-size", type=count, metavar="N", help="runs that are vmapped together")
     add("--devices", type=count, metavar="N", help="use only N of this host's devices")
-    add("--dtype", choices=("float32", "float64"), help="the precision (default float32)")
+    add("--dtype", choices=("float32", "float64"), help="default: float32 where it is enough")
+    add("--same-problem", **_SAME_PROBLEM)
     add("--quiet", action="store_true", help="show no progress")
     add("--json", action="store_true", help="print the summary as JSON")
 

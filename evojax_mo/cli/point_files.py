@@ -9,7 +9,7 @@ import numpy as np
 from evojax_mo import _targets
 from evojax_mo.analysis._sets import as_sets
 from evojax_mo.core.errors import InputError
-from evojax_mo.io import _columns, _store
+from evojax_mo.io import _columns, _directions, _store
 from evojax_mo.io._points import PointFile, read_points
 from evojax_mo.runner.result import load
 
@@ -29,7 +29,9 @@ def _saved_result(path: Path, arguments: argparse.Namespace) -> tuple[PointFile,
     def columns(rows: np.ndarray) -> list[tuple[str, Any]]:
         at = seed[rows], row[rows]
         first = {"seed": result.seeds[at[0]], **dict(zip(every, result.f[at].T, strict=True))}
-        return list(result._with_variables(first, result.x[at]).items())
+        return list(
+            (result._with_variables(first, result.x[at]) | result._error_columns(at)).items()
+        )
 
     sets = {1: np.arange(len(f))} if arguments.group == "none" else sets
     file = PointFile(f[:, chosen], [every[i] for i in chosen], sets, columns)
@@ -61,7 +63,10 @@ class PointFiles:
                 self.files[label], flags = _saved_result(Path(path), arguments)
                 known.append(flags)
             else:
-                self.files[label] = read_points(path, **options)
+                self.files[label] = file = read_points(path, **options)
+                first_row = file.columns(np.arange(min(1, len(file.f))))
+                if said := _directions.read_directions(path, first_row, file.names):
+                    known.append(said)
             self.names = next(iter(self.files.values())).names
             self._check_order(path, self.files[label].names)
         self.front = None

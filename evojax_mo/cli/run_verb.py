@@ -14,9 +14,10 @@ from evojax_mo.cli import scores
 from evojax_mo.cli.output import print_json, stop_on_termination
 from evojax_mo.core.errors import InputError
 from evojax_mo.core.problem import Problem
-from evojax_mo.io import _store, _tables
+from evojax_mo.io import _directions, _store, _tables
 from evojax_mo.io._tables import aligned
 from evojax_mo.runner.result import Result
+from evojax_mo.runner.result import remarks as remarks_on
 from evojax_mo.runner.run import run
 
 _EXTRAS = ("fronts.csv", "scores.csv", "fronts.png")
@@ -52,7 +53,7 @@ def _run(arguments: argparse.Namespace) -> tuple[Problem, Any, Result]:
     algorithm = _targets.find_algorithm(arguments.algorithm, options, problem)
     front = _true_front(problem, arguments.reference)
     passed: tuple[str, ...] = ("seeds", "evaluations", "chunk_size", "archive", "history", "dtype")
-    passed += ("checkpoint", "devices")
+    passed += ("checkpoint", "devices", "same_problem")
     settings = {name: getattr(arguments, name) for name in passed}
     return problem, front, run(algorithm, problem, progress=not arguments.quiet, **settings)
 
@@ -80,7 +81,10 @@ def _write_extras(
     columns["violation"] = result.violation[seed, row]
     for name, column in problem.space.columns(result.x[seed, row]).items():
         columns[f"{name} (variable)" if name in columns else name] = column
-    _tables.write_csv(folder / "fronts.csv", columns.items())
+    columns |= result._error_columns((seed, row))
+    names = [f"f{i + 1}" for i in range(problem.n_obj)]
+    marked = _directions.with_column(list(columns.items()), names, result.maximize)
+    _tables.write_csv(folder / "fronts.csv", marked)
     counts = {name: getattr(result, name) for name in ("feasible", "evaluations", "failures")}
     _tables.write_csv(folder / "scores.csv", {"seed": result.seeds, **values, **counts}.items())
     ranked = np.argsort(next(iter(values.values()), result.seeds), kind="stable")
@@ -124,9 +128,11 @@ def execute(arguments: argparse.Namespace) -> None:
     with contextlib.redirect_stdout(sys.stderr), _targets.blaming_users_files():
         problem, front, result = _run(arguments)
     folder = None if arguments.out is None else _save(result, arguments)
+    explanations = remarks_on(result)
     result, archived = result.archive or result, result.archive is not None
     given = arguments.reference and np.broadcast_to(arguments.reference, problem.n_obj)
     values, reference, remarks = scores.score(result, problem, front, given, not arguments.quiet)
+    remarks += explanations
     if archived:
         remarks.append("The scores and fronts are those of the archive.")
     if folder is not None:

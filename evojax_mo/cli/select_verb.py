@@ -13,7 +13,7 @@ from evojax_mo.cli.output import check_new_file, print_json
 from evojax_mo.cli.point_files import PointFiles
 from evojax_mo.core import checks
 from evojax_mo.core.errors import InputError
-from evojax_mo.io import _tables
+from evojax_mo.io import _directions, _tables
 from evojax_mo.pareto._rank import host_first_front
 from evojax_mo.runner.progress import Progress
 
@@ -98,15 +98,16 @@ def execute(arguments: argparse.Namespace) -> None:
             chosen.append(rows[best if whole else best[choose(f[best], min(k, len(best)))]])
             bar.add(1)
     columns = file.columns(np.concatenate(chosen))
+    marked = _directions.with_column(columns, file.names, given.maximize)
     if out is not None:
-        _tables.write_csv(out, columns)
+        _tables.write_csv(out, marked)
     if arguments.json:
         cells = zip(*(np.asarray(values).tolist() for _, values in columns), strict=True)
         print_json(
             {"method": method, "columns": [name for name, _ in columns], "rows": list(cells)}
         )
     elif out is None:
-        sys.stdout.writelines(_tables.csv_lines(columns))
+        sys.stdout.writelines(_tables.csv_lines(marked))
     notes = [
         given.describe(),
         f"Chose {sum(map(len, chosen)):,} row(s){f' by {method}' * (not every)}.",

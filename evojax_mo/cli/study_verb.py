@@ -60,6 +60,7 @@ def execute(arguments: argparse.Namespace) -> None:
         joined = _join(arguments)
         stop_on_termination()
         first, options = jax.process_index() == 0, {"devices": arguments.devices}
+        options["same_problem"] = arguments.same_problem
         study = Study.from_file(arguments.file)
         report = not (joined or arguments.no_report)
         outcome = study.run(

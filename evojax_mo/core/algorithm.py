@@ -1,12 +1,13 @@
 """The protocol that every algorithm follows."""
 
+from dataclasses import KW_ONLY
 from typing import Any, ClassVar, Self
 
 import jax.numpy as jnp
 from jax import Array
 
 from evojax_mo.core.errors import InputError
-from evojax_mo.core.module import Module, size, static
+from evojax_mo.core.module import Module, size, static, switch
 from evojax_mo.core.population import Candidates, Population
 from evojax_mo.core.spaces import Space
 
@@ -59,13 +60,26 @@ class Algorithm(Module):
                 state = tell(state, evaluate(candidates))
 
     Only `ask` and `tell` have to be written. `tell` must ignore rows whose mask is False:
-    failed evaluations arrive that way, and so do rows past the end of the budget.
+    failed evaluations arrive that way, and so do duplicates and rows past the end of the budget.
+
+    Args:
+        population_size: How many candidates the first sample has.
+        eliminate_duplicates: Whether a candidate that has been evaluated before is mutated until
+            it is new. One that stays a repeat costs no evaluation, and a run that finds nothing
+            new any more ends early. None turns this on for the library's population algorithms
+            if the variables are discrete or mixed, or the problem is on the host, and it has no
+            noise.
     """
 
     spaces: ClassVar[tuple[type[Space], ...]] = (Space,)
     grows: ClassVar[bool] = False  # Whether it starts with less than its `population_size`.
+    _avoids_duplicates: ClassVar[bool] = False  # Whether it does where that is usual.
+    # The fields of its state that stay when it starts again from members with new values.
+    _outlasts_values: ClassVar[tuple[str, ...] | None] = None
 
     population_size: int = size(100, low=2, high=MAX_POPULATION)
+    _: KW_ONLY
+    eliminate_duplicates: bool | None = switch()
 
     def setup(self, context: Context) -> Self:
         """Fill in defaults that depend on the problem, or refuse it. Must be idempotent."""
@@ -112,3 +126,21 @@ class Algorithm(Module):
     def finished(self, state: Any) -> Array | None:
         """Whether the run should end with this generation. None: only the budget ends it."""
         return None
+
+    def _eliminates_duplicates(self, is_usual: bool) -> bool:
+        """`is_usual` says whether the problem is of a kind on which duplicates are avoided."""
+        if self.eliminate_duplicates is None:
+            return is_usual and self._avoids_duplicates
+        return self.eliminate_duplicates
+
+    def _revalued(self, key: Array, context: Context, state: Any, population: Population) -> Any:
+        """The state in which the rows of `population(state)` have new values, or None if it can't.
+
+        It is what `Noise(reevaluate=True)` needs.
+        """
+        if isinstance(state, Population):
+            return self.init(key, context, population)
+        if self._outlasts_values is None:
+            return None
+        kept = {name: getattr(state, name) for name in self._outlasts_values}
+        return self.init(key, context, population).replace(**kept)

@@ -71,6 +71,13 @@ def float_array(name: str, value: Any) -> np.ndarray:
         raise InputError(f"{name} must be a rectangular array of real numbers: {error}") from None
 
 
+def number_array(name: str, value: Any) -> np.ndarray:
+    """As `float_array`, except that integers stay integers, since floats would round large ones."""
+    floats = float_array(name, value)
+    exact = np.asarray(value)
+    return exact.astype(np.int64) if exact.dtype.kind == "i" else floats
+
+
 def directions(maximize: Any, n_obj: int) -> tuple[bool, ...]:
     """One flag per objective, from one flag for all or a sequence of them."""
     flags = np.asarray(maximize)

@@ -1,6 +1,7 @@
 """Objectives in plain Python, evaluated outside compiled code."""
 
 import dataclasses
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -8,20 +9,39 @@ import numpy as np
 
 from evojax_mo.core import checks
 from evojax_mo.core.errors import InputError
-from evojax_mo.core.spaces import Binary, Categorical, Integer, Mixed, Real, Space
+from evojax_mo.core.precision import users_precision, widened
+from evojax_mo.core.spaces import Space
 
-_EQUALITY_TOLERANCE = 1e-4
 BOOLEAN_CONSTRAINTS = (
     "constraints must be numbers that are <= 0 where feasible, not True or False. "
     "Write a <= b as a - b."
 )
 
 
+def is_failure(value: Any) -> bool:
+    """Whether `value` is a single NaN or infinity, which stands for a whole failed evaluation."""
+    if isinstance(value, list | tuple):
+        return len(value) == 1 and is_failure(value[0])
+    if isinstance(value, float):
+        return not math.isfinite(value)
+    is_one_float = getattr(value, "size", 0) == 1 and np.asarray(value).dtype.kind == "f"
+    return is_one_float and not np.isfinite(np.asarray(value)).all()
+
+
 def read_values(name: str, values: Any, shape: tuple[int, ...], remedy: str) -> np.ndarray:
-    """Float64 values of exactly `shape`; a last axis of length one may be left out."""
+    """Float64 values of exactly `shape`; a last axis of length one may be left out.
+
+    A single NaN may stand for all the values, or in a list of rows, for one row.
+    """
+    if math.prod(shape) > 1 and is_failure(values):
+        return np.full(shape, np.nan)
+    if len(shape) == 2 and shape[1] > 1 and isinstance(values, list | tuple):
+        values = [[np.nan] * shape[1] if is_failure(row) else row for row in values]
     array = checks.float_array(name, values)
     if "constraints" in name and array.size and np.asarray(values).dtype == bool:
         raise InputError(BOOLEAN_CONSTRAINTS)
+    if array.shape == shape[:-1] and np.isnan(array).all():  # Every row has failed.
+        return np.full(shape, np.nan)
     if array.shape != shape and (*array.shape, 1) != shape:
         raise InputError(f"{name} must have shape {shape}, got {array.shape}. {remedy}")
     return array.reshape(shape)
@@ -39,15 +59,17 @@ class HostFunction:
 
     def __call__(self, x: np.ndarray, count: Callable[[int], None]) -> tuple[Any, Any]:
         """Objectives (k, n_obj) and constraint values (k, n_constraints) of k rows."""
-        x = np.array(x, dtype=np.float64 if x.dtype.kind == "f" else x.dtype)
-        if self.vectorized and len(x):
-            answer = self._answer(x)
-            count(len(x))
-            return answer
-        f, g = np.empty((len(x), self.n_obj)), np.empty((len(x), self.n_constraints))
-        for i, row in enumerate(x):
-            f[i], g[i] = self._answer(row)
-            count(1)
+        x = widened(x)
+        with users_precision():
+            if self.vectorized and len(x):
+                answer = self._answer(x)
+                count(len(x))
+                return answer
+            f = np.empty((len(x), self.n_obj))
+            g = np.empty((len(x), self.n_constraints))
+            for i, row in enumerate(x):
+                f[i], g[i] = self._answer(row)
+                count(1)
         return f, g
 
     def _answer(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -61,53 +83,18 @@ class HostFunction:
             raise
         if answer is None:
             raise InputError("fn returned None. Return its objectives, or NaN for a failure.")
-        rows = x.shape[:-1]
+        f_shape = (*x.shape[:-1], self.n_obj)
+        g_shape = (*x.shape[:-1], self.n_constraints)
         if not self.n_constraints:
-            answer = answer, np.empty((*rows, 0))
-        elif not (isinstance(answer, tuple) and len(answer) == 2):
-            raise InputError("With n_constraints set, fn must return (objectives, constraints).")
-        f = read_values("fn's objectives", answer[0], (*rows, self.n_obj), "Check n_obj.")
-        shape = (*rows, self.n_constraints)
-        return f, read_values("fn's constraints", answer[1], shape, "Check n_constraints.")
-
-
-def _pymoo_variable(name: str, variable: Any) -> Space:
-    kinds = {kind.__name__ for kind in type(variable).__mro__}
-    if "Choice" in kinds:
-        return Categorical(list(variable.options))
-    if "Binary" in kinds:
-        return Binary(1)
-    if None in variable.bounds:
-        raise InputError(f"The pymoo variable {name!r} has no bounds. Give it some.")
-    return (Integer if "Integer" in kinds else Real)(*variable.bounds)
-
-
-class PymooAdapter:
-    """A pymoo problem as a vectorised function. An equality holds within 1e-4, as in pymoo."""
-
-    def __init__(self, problem: Any) -> None:
-        if not all(hasattr(problem, name) for name in ("evaluate", "n_ieq_constr", "xl")):
-            raise InputError(f"Expected an instance of pymoo's Problem, got {problem!r}.")
-        self.problem = problem
-        self.n_constraints = problem.n_ieq_constr + problem.n_eq_constr
-
-    def space(self) -> Space:
-        problem = self.problem
-        if getattr(problem, "vars", None):
-            return Mixed({name: _pymoo_variable(name, v) for name, v in problem.vars.items()})
-        if problem.vtype is bool:
-            return Binary(problem.n_var)
-        if problem.xl is None or problem.xu is None:
-            raise InputError("This pymoo problem has no bounds. Set its xl and xu, or pass space=.")
-        return (Integer if problem.vtype is int else Real)(
-            problem.xl, problem.xu, n_var=problem.n_var
-        )
-
-    def __call__(self, x: Any) -> Any:
-        if isinstance(x, dict):
-            rows = zip(*(column.tolist() for column in x.values()), strict=True)
-            x = np.array([dict(zip(x, row, strict=True)) for row in rows])
-        f, g, h = self.problem.evaluate(x, return_values_of=["F", "G", "H"])
-        if not self.n_constraints:
-            return f
-        return f, np.hstack([g, np.abs(h) - _EQUALITY_TOLERANCE])
+            return read_values("fn's objectives", answer, f_shape, "Check n_obj."), np.empty(
+                g_shape
+            )
+        if isinstance(answer, tuple) and len(answer) == 2:
+            f = read_values("fn's objectives", answer[0], f_shape, "Check n_obj.")
+            if np.isnan(f).all():
+                return f, np.full(g_shape, np.nan)
+            return f, read_values("fn's constraints", answer[1], g_shape, "Check n_constraints.")
+        values = answer if isinstance(answer, list | tuple) else np.ravel(answer)
+        if len(values) and all(map(is_failure, values)):
+            return np.full(f_shape, np.nan), np.full(g_shape, np.nan)
+        raise InputError("With n_constraints set, fn must return (objectives, constraints).")

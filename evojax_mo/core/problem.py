@@ -1,5 +1,7 @@
 """A problem: objectives and constraints over a space."""
 
+import contextlib
+import functools
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Self
 
@@ -8,16 +10,41 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from evojax_mo.core import checks
+from evojax_mo.core import checks, closures
+from evojax_mo.core.callbacks import call_on_host
 from evojax_mo.core.errors import InputError
-from evojax_mo.core.functions import as_vector, output_of
-from evojax_mo.core.host import BOOLEAN_CONSTRAINTS, HostFunction, PymooAdapter
+from evojax_mo.core.functions import as_vector, constants_in_precision, output_of
+from evojax_mo.core.host import BOOLEAN_CONSTRAINTS, HostFunction
 from evojax_mo.core.module import Module, describe, static
+from evojax_mo.core.noise import Noise, read_noise
 from evojax_mo.core.population import Candidates, total_violation
-from evojax_mo.core.precision import as_arrays, float_dtype
-from evojax_mo.core.spaces import Space
+from evojax_mo.core.precision import as_arrays, float_dtype, is_x64
+from evojax_mo.core.pymoo_adapter import PymooAdapter, space_of
+from evojax_mo.core.spaces import Permutation, Space
+from evojax_mo.core.spaces.base import RepairFunction
+from evojax_mo.core.spaces.tables import named_columns
 
 MAX_FRONT = 100_000
+
+
+def _data_arrays(data: Any) -> Any:
+    """A problem's data in the current precision. JAX's default of int32 was not the user's wish."""
+
+    def widen(leaf: Any) -> Any:
+        is_concrete = isinstance(leaf, jax.Array) and not isinstance(leaf, jax.core.Tracer)
+        return np.asarray(leaf, np.int64) if is_concrete and leaf.dtype == np.int32 else leaf
+
+    return as_arrays(jax.tree.map(widen, data) if is_x64() else data)
+
+
+def _with_repair(space: Space, repair: RepairFunction | None) -> Space:
+    if repair is None or not isinstance(space, Space):
+        return space
+    if space._repair is not None:
+        raise InputError("The space has a repair function already. Give it in one place only.")
+    space = space.replace()
+    space._set_repair(repair)
+    return space
 
 
 class Problem(Module):
@@ -33,10 +60,15 @@ class Problem(Module):
             instances batch under `jax.vmap`.
         noisy: Whether the functions draw random numbers. They are then also given ``key=``, which
             is the same for a candidate's objectives and constraints, and new in each evaluation.
+            A run scores its answer afresh; pass a `Noise` to say how.
         name: Shown in results and plots.
         front: ``front(n)`` returns n points (n, n_obj) of the true Pareto front.
         delta: On bits, ``delta(x, i)`` returns how the objectives change when bit i of x is
             flipped. Algorithms that flip one bit at a time then call it in place of `objectives`.
+        repair: ``repair(x)`` takes a new candidate as the objectives would, and returns the one
+            to evaluate and keep in its place, which is then clipped to the bounds. It may be
+            written with jax.numpy, and take ``key``; or in plain Python, which is slower, and
+            take a NumPy generator ``rng``.
     """
 
     space: Space
@@ -50,6 +82,7 @@ class Problem(Module):
     noisy: bool = static()
     name: str = static()
     _front: Callable[[int], Any] | None = static()
+    _noise: Noise | None = None
 
     def __init__(
         self,
@@ -59,45 +92,58 @@ class Problem(Module):
         maximize: bool | Sequence[bool] = False,
         *,
         data: Any = None,
-        noisy: bool = False,
+        noisy: bool | Noise = False,
         name: str | None = None,
         front: Callable[[int], Any] | None = None,
         delta: Callable[..., Any] | None = None,
+        repair: RepairFunction | None = None,
     ) -> None:
-        self._fill(
-            objectives, space, name, front, constraints=constraints, data=data, noisy=bool(noisy)
-        )
-        row = np.zeros(space.n_var, space.dtype)
-        shape = output_of(
-            "objectives", lambda x: self._call(objectives, x, jax.random.key(0)), row
-        ).shape
+        noise = read_noise(noisy)
+        parts = {"constraints": constraints, "data": data, "delta": delta}
+        space = _with_repair(space, repair)
+        self._fill(objectives, space, name, front, noisy=noise is not None, _noise=noise, **parts)
+        try:
+            self._read_shapes(maximize)
+        except InputError as error:
+            if not isinstance(error.__cause__, OverflowError):
+                raise
+            with jax.enable_x64(True):  # It holds a whole number that needs more than 32 bits.
+                self._read_shapes(maximize)
+
+    def _read_shapes(self, maximize: bool | Sequence[bool]) -> None:
+        """Trace the functions, to check them and to count the objectives and constraints."""
+        row = np.zeros(self.space.n_var, self.space.dtype)
+
+        def output(name: str, function: Callable[..., Any]) -> Any:
+            return output_of(
+                name, lambda x: self._call(function, x, jax.random.key(0)), row, function
+            )
+
+        shape = output("objectives", self.objectives).shape
         if len(shape) != 1 or shape == (0,):
             raise InputError(
                 f"objectives must return a vector of shape (n_obj,) for one candidate, got shape "
                 f"{shape}. Return jnp.stack([f1, f2]) with one number per objective."
             )
-        vars(self).update(maximize=checks.directions(maximize, shape[0]), delta=delta)
-        if delta is not None and (
-            noisy
-            or row.dtype != bool
-            or output_of("delta", lambda x: self._change(x, jnp.int32(0)), row).shape != shape
-        ):
-            raise InputError(
-                f"delta is for Binary problems without noise, and must return {shape[0]} numbers, "
-                "one for each objective. It may be left out."
-            )
-        if constraints is not None:
-            output = output_of(
-                "constraints", lambda x: self._call(constraints, x, jax.random.key(0)), row
-            )
-            shape = output.shape
-            if output.dtype == bool:
-                raise InputError(BOOLEAN_CONSTRAINTS)
-            if len(shape) > 1:
+        vars(self)["maximize"] = checks.directions(maximize, shape[0])
+        if self.delta is not None:
+            change = functools.partial(self._change, bit=np.int32(0))
+            is_suited = row.dtype == bool and not self.noisy
+            if not is_suited or output_of("delta", change, row, self.delta).shape != shape:
                 raise InputError(
-                    f"constraints must return a number or a vector, got shape {shape}. Ravel it."
+                    f"delta is for Binary problems without noise, and must return {shape[0]} "
+                    "numbers, one for each objective. It may be left out."
                 )
-            vars(self)["n_constraints"] = shape[0] if shape else 1
+        if self.constraints is not None:
+            values = output("constraints", self.constraints)
+            if values.dtype == bool:
+                raise InputError(BOOLEAN_CONSTRAINTS)
+            if values.ndim > 1:
+                raise InputError(
+                    f"constraints must return a number or a vector, got shape {values.shape}. "
+                    "Ravel it."
+                )
+            vars(self)["n_constraints"] = values.size
 
     def _fill(self, objectives: Any, space: Space, name: Any, front: Any, **rest: Any) -> Self:
         if not isinstance(space, Space):
@@ -111,7 +157,7 @@ class Problem(Module):
         name = str(name or getattr(objectives, "__name__", "problem"))
         vars(self).update(objectives=objectives, space=space, name=name, _front=front)
         vars(self).update({"constraints": None, "data": None, "tasks": (), "n_constraints": 0})
-        vars(self).update({"noisy": False, "delta": None, **rest})
+        vars(self).update({"noisy": False, "_noise": None, "delta": None, **rest})
         return self
 
     @classmethod
@@ -126,36 +172,68 @@ class Problem(Module):
         vectorized: bool = False,
         name: str | None = None,
         front: Callable[[int], Any] | None = None,
+        noisy: bool | Noise = False,
+        repair: RepairFunction | None = None,
     ) -> Self:
         """Wrap plain Python: NumPy code, a simulator, a subprocess.
 
-        ``fn(x)`` gets a float64 NumPy row and returns `n_obj` numbers, or the pair
-        ``(objectives, constraints)`` when `n_constraints` is set. With `vectorized` it gets
-        (k, n_var) rows and returns a row for each. `run` calls it once per evaluation, from the
-        calling thread. NaN marks a failed evaluation; an exception ends the run.
+        Args:
+            fn: ``fn(x)`` gets a NumPy row in float64 or int64, or a `Mixed` space's dictionary.
+                It returns `n_obj` numbers, or the pair ``(objectives, constraints)`` when
+                `n_constraints` is set. A single NaN marks a failed evaluation, and an exception
+                ends the run. `run` calls it from the calling thread.
+            n_obj, n_constraints: How many values of each kind it returns.
+            vectorized: Whether it gets (k, n_var) rows at once, and returns a row for each.
+            noisy: Whether it may answer differently for the same point. If not, a run never asks
+                it twice for one point. If so, a run scores its answer afresh; see `Noise`.
+            space, maximize, name, front, repair: As for `Problem`.
+
+        Returns:
+            A problem that runs in float64 unless the run is told otherwise.
         """
         n_obj = checks.whole_number("n_obj", n_obj)
         n_constraints = checks.whole_number("n_constraints", n_constraints, 0)
-        problem = object.__new__(cls)._fill(fn, space, name, front, n_constraints=n_constraints)
+        noise = read_noise(noisy, on_host=True)
+        problem = object.__new__(cls)._fill(fn, _with_repair(space, repair), name, front)
         return problem.replace(
             objectives=HostFunction(fn, space, n_obj, n_constraints, vectorized),
             maximize=checks.directions(maximize, n_obj),
+            n_constraints=n_constraints,
+            noisy=noise is not None,
+            _noise=noise,
         )
 
     @classmethod
-    def from_pymoo(cls, problem: Any, *, space: Space | None = None) -> Self:
+    def from_pymoo(
+        cls,
+        problem: Any,
+        *,
+        space: Space | None = None,
+        noisy: bool | Noise = False,
+        repair: RepairFunction | None = None,
+    ) -> Self:
         """Wrap a pymoo problem with its variables and constraints. It is evaluated on the host.
 
-        pymoo does not mark permutation problems as such; for those, pass ``space=Permutation(n)``.
+        Args:
+            problem: Its variables are read from `vars`, or from `vtype` with `xl` and `xu`.
+            space: Takes their place. pymoo does not mark a permutation problem as such, so for
+                one of your own, pass ``Permutation(n)``.
+            noisy, repair: As for `from_host`.
+
+        Returns:
+            A problem as from `from_host`.
         """
         adapter = PymooAdapter(problem)
+        adapter.wants_rows = space is None and not getattr(problem, "vars", None)
         return cls.from_host(
             adapter,
-            space or adapter.space(),
+            space or space_of(problem),
             problem.n_obj,
             n_constraints=adapter.n_constraints,
             vectorized=True,
             name=type(problem).__name__,
+            noisy=noisy,
+            repair=repair,
         )
 
     @classmethod
@@ -179,7 +257,28 @@ class Problem(Module):
             maximize=tasks[0].maximize,
             n_constraints=tasks[0].n_constraints,
             noisy=any(task.noisy for task in tasks),
+            _noise=next((task.noise for task in tasks if task.noisy), None),
         )
+
+    def with_noise(self, noise: Noise) -> Self:
+        """The same noisy problem, to be treated in another way.
+
+        Args:
+            noise: Such as ``Noise(shared_keys=True)``.
+
+        Returns:
+            A copy of the problem.
+        """
+        if not self.noisy or not isinstance(noise, Noise):
+            raise InputError(
+                "with_noise takes a Noise, for a problem that was built with noisy=True."
+            )
+        return self.replace(_noise=read_noise(noise, on_host=self.on_host))
+
+    @property
+    def noise(self) -> Noise | None:
+        """How a run treats this problem's noise, or None if it has none."""
+        return (self._noise or Noise()) if self.noisy else None
 
     @property
     def n_var(self) -> int:
@@ -207,8 +306,8 @@ class Problem(Module):
         """Objectives (..., n_obj) of rows (..., n_var), in the user's signs.
 
         JAX arrays give JAX arrays, and the call can be traced and differentiated. NumPy arrays
-        and lists give NumPy arrays, computed in float64 whatever JAX's setting. A noisy problem
-        needs `key`.
+        and lists give NumPy arrays, computed in float64 whatever JAX's setting. A table is read
+        by the names of its columns. A noisy problem needs `key`, unless it is on the host.
         """
         return self._over_rows(x, key, lambda f, g: f)
 
@@ -238,13 +337,36 @@ class Problem(Module):
         sizes = f"n_var={self.n_var}, n_obj={self.n_obj}, n_constraints={self.n_constraints}"
         return f"Problem({self.name!r}, {sizes})"
 
+    @property
+    def _code(self) -> list[Any]:
+        """The functions that evaluate it, and whatever in its data may hold more of them."""
+        own = getattr(self.objectives, "function", None) if self.on_host else self.objectives
+        nested = jax.tree.leaves(self.data, is_leaf=lambda part: isinstance(part, Module))
+        nested = [part for part in nested if isinstance(part, Module)]
+        return [own, self.constraints, self.delta, *nested, *(task._code for task in self.tasks)]
+
+    def _in_arrays(self) -> Self:
+        """This problem with JAX's arrays as its leaves, in the current precision."""
+        is_users = closures.holds_foreign_code(self._code)
+        data = _data_arrays(self.data) if is_users else self.data
+        return as_arrays(self.replace(data=data, tasks=tuple(t._in_arrays() for t in self.tasks)))
+
     def _call(self, function: Any, x: Array, key: Array | None) -> Any:
         data = () if self.data is None else (as_arrays(self.data),)
-        return function(self.space.decode(x), *data, **({"key": key} if self.noisy else {}))
+        randomness = {"key": key} if self.noisy else {}
+        if (
+            isinstance(self.space, Permutation)
+            and is_x64()
+            and closures.holds_foreign_code(function)
+        ):
+            # Products of places must not wrap. A function that insists on int32 gets that.
+            with contextlib.suppress(TypeError):
+                return function(self.space.decode(x.astype(np.int64)), *data, **randomness)
+        return function(self.space.decode(x), *data, **randomness)
 
-    def _change(self, x: Array, bit: Array) -> Array:
+    def _change(self, x: Array, bit: Any) -> Array:
         data = () if self.data is None else (as_arrays(self.data),)
-        return as_vector(self.delta(x, bit, *data))
+        return as_vector(self.delta(x, jnp.asarray(bit), *data))
 
     def _values(self, asked: Candidates, key: Array) -> tuple[Array, Array]:
         """`_traced`, through `delta` where the candidates allow it."""
@@ -261,41 +383,48 @@ class Problem(Module):
     def _over_rows(self, x: Any, key: Array | None, pick: Callable[[Any, Any], Any]) -> Any:
         if self.tasks:
             raise InputError("Say which task to evaluate: problem.tasks[i].evaluate(x).")
-        if self.noisy and key is None:
+        if self.noisy and key is None and not self.on_host:
             raise InputError(f"{self.name} is noisy, so it needs key=jax.random.key(...).")
-        if isinstance(x, Mapping):
+        if isinstance(x, Mapping) or named_columns(x) is not None:
             with jax.enable_x64(True):
                 x = self.space.encode(x)
         use_jax = isinstance(x, jax.Array) or checks.is_traced(x, self, key)
-        x = jnp.asarray(x) if use_jax else checks.float_array("x", x)
+        x = jnp.asarray(x) if use_jax else checks.number_array("x", x)
         if x.ndim == 0 or x.shape[-1] != self.n_var:
             raise InputError(f"x must have shape (..., {self.n_var}), got {x.shape}.")
         rows = x.reshape(-1, self.n_var)
         if use_jax:
             answer = pick(*self._traced(rows.astype(self.space.dtype), None, key))
         else:
-            with jax.enable_x64(True):
-                answer = np.array(pick(*self._hosted(rows.astype(self.space.dtype), None, key)))
+            with constants_in_precision(None if self.on_host else self._code, x64=True):
+                problem = self if self.on_host else self._in_arrays()
+                answer = np.array(pick(*problem._hosted(rows.astype(self.space.dtype), None, key)))
         return answer.reshape(x.shape[:-1] + answer.shape[1:])
 
     def _traced(self, x: Array, task: Array | None, key: Any = None) -> tuple[Array, Array]:
         """Objectives (k, n_obj) and constraint values (k, n_constraints), inside JAX."""
         if self.on_host:
-            dtype = float_dtype()
-            shapes = [(len(x), self.n_obj), (len(x), self.n_constraints)]
-
-            def call(x: Any, task: Any, words: Any) -> tuple[np.ndarray, ...]:
-                key = None if words is None else jax.random.wrap_key_data(words)
-                return tuple(array.astype(dtype) for array in self._hosted(x, task, key))
-
-            outputs = tuple(jax.ShapeDtypeStruct(shape, dtype) for shape in shapes)
-            words = jax.random.key_data(key) if self.noisy else None
-            return jax.pure_callback(call, outputs, x, task, words, vmap_method="sequential")
-        keys = jax.random.split(key, len(x)) if self.noisy else None
+            return self._through_callback(x, task, key)
+        keys = None
+        if self.noise is not None:
+            shared = self.noise.shared_keys
+            keys = jnp.broadcast_to(key, len(x)) if shared else jax.random.split(key, len(x))
         if self.tasks:
             branches = [problem._one for problem in self.tasks]
             return jax.vmap(lambda which, *row: lax.switch(which, branches, *row))(task, x, keys)
         return jax.vmap(self._one)(x, keys)
+
+    def _through_callback(self, x: Array, task: Array | None, key: Any) -> tuple[Array, Array]:
+        def call(x: np.ndarray, task: np.ndarray, words: Any) -> tuple[np.ndarray, ...]:
+            needs_key = self.noisy and bool(self.tasks)
+            return self._hosted(x, task, jax.random.wrap_key_data(words) if needs_key else None)
+
+        widths = self.n_obj, self.n_constraints
+        outputs = [jax.ShapeDtypeStruct((len(x), width), float_dtype()) for width in widths]
+        task = jnp.zeros(len(x), jnp.int32) if task is None else task
+        words = jnp.zeros(2, jnp.uint32) if key is None else jax.random.key_data(key)
+        f, g = call_on_host(call, outputs, x, task, words)
+        return f, g
 
     def _one(self, x: Array, key: Array | None) -> tuple[Array, Array]:
         return as_vector(self._call(self.objectives, x, key)), self._constraint_values(x, key)

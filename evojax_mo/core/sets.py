@@ -38,9 +38,15 @@ class PointSets:
     """Objective vectors `f` (..., n, m) with their mask, and the arrays that go with them.
 
     Rows with a NaN or infinite value are masked. Maximised objectives are negated.
+
+    A row that is infinitely good in an objective cannot just be left out of a score, so it is
+    refused. Where its values are traced, the score is NaN. With `allow_unbounded` it is masked
+    like the others, and the caller finds it in `unbounded`, (..., n).
     """
 
-    def __init__(self, f: Any, mask: Any, *others: Any, maximize: Any = False) -> None:
+    def __init__(
+        self, f: Any, mask: Any, *others: Any, maximize: Any = False, allow_unbounded: bool = False
+    ) -> None:
         self.on_host = not (isinstance(f, jax.Array) or checks.is_traced(f, mask, others))
         self._xp = xp = np if self.on_host else jnp
         f = self._floats("f", f)
@@ -57,6 +63,7 @@ class PointSets:
         self._arrays: list[tuple[Any, int, bool]] = []
         self._append("f", checks.flip(f, self._maximize), 2, True)
         valid = xp.isfinite(f).all(-1)
+        self.unbounded = ~valid & (self.arrays[0] < np.inf).all(-1)
         if mask is not None:
             mask = xp.asarray(mask)
             if mask.dtype != bool or mask.shape[-1:] != (self.n,):
@@ -66,7 +73,14 @@ class PointSets:
                 )
             self._batch_shape("mask", mask.shape[:-1])
             valid = xp.logical_and(*xp.broadcast_arrays(valid, mask))
+            self.unbounded = xp.logical_and(*xp.broadcast_arrays(self.unbounded, mask))
         self._append("mask", valid, 1, True)
+        self._spoils_scores = not allow_unbounded and checks.is_traced(self.unbounded)
+        if not (allow_unbounded or self._spoils_scores) and self.unbounded.any():
+            raise InputError(
+                "A point is infinitely good in an objective, so this is not defined. If it stands "
+                "for a failed evaluation, make it NaN or leave it out with mask=."
+            )
 
     def _floats(self, name: str, value: Any) -> Any:
         if self.on_host:
@@ -145,6 +159,14 @@ class PointSets:
         `cost` is about how many array elements the kernel holds at once. `per_point` says that
         its answer has one entry for each point.
         """
+        answer = self._mapped(kernel, cost, per_point)
+        if not self._spoils_scores or not jnp.issubdtype(answer.dtype, jnp.floating):
+            return answer
+        is_spoilt = jnp.broadcast_to(self.unbounded.any(-1), self._batch_shape())
+        is_spoilt = is_spoilt.reshape(is_spoilt.shape + (1,) * (answer.ndim - is_spoilt.ndim))
+        return jnp.where(is_spoilt, jnp.nan, answer)
+
+    def _mapped(self, kernel: Callable[..., Any], cost: int, per_point: bool) -> Any:
         shape = self._batch_shape()
         if not self.on_host and not shape and self.n and checks.is_traced(self._arrays):
             return kernel(*self.arrays)

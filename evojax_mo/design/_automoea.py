@@ -163,17 +163,21 @@ def _accepted() -> DesignSpace:
     return DesignSpace(parameters, "automoea", forbidden=_FORBIDDEN)
 
 
-def automoea(preset: str | None = None, **options: Any) -> AutoMOEA:
+def automoea(
+    preset: str | None = None, *, eliminate_duplicates: bool | None = None, **options: Any
+) -> AutoMOEA:
     """The AutoMOEA+ template by the paper's parameters, or one of its designs as `preset`.
 
     The options are those of `design.automoea_space`, `AutoMOEA`'s `mating_scope`, and `samples` for
-    shared hypervolume. Without any, it has NSGA-II's parts.
+    shared hypervolume. Without any, it has NSGA-II's parts. For `eliminate_duplicates`, see
+    `Algorithm`.
     """
     base = {} if preset is None else PRESETS[checks.one_of("preset", preset, list(PRESETS))]
-    return _filled_in(_accepted().complete(options, base))
+    algorithm = _filled_in(_accepted().complete(options, base))
+    return algorithm.replace(eliminate_duplicates=eliminate_duplicates)
 
 
-automoea.options = ["preset", *_accepted().parameters]  # type: ignore[attr-defined]
+automoea.options = ["preset", "eliminate_duplicates", *_accepted().parameters]  # type: ignore[attr-defined]
 
 
 class _Widened(AutoMOEA):
@@ -247,6 +251,7 @@ class _AutoMOEASpace(DesignSpace):
             online=ready.online and "pareto",
             archive=archive,
             dials=dials,
+            eliminate_duplicates=ready.eliminate_duplicates,
         )
 
     def _baselines(self, problem: Problem) -> dict[str, Any]:

@@ -6,18 +6,15 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import jax
-
 from evojax_mo import _targets, plots
 from evojax_mo.algorithms import Portfolio
 from evojax_mo.core.algorithm import Algorithm
 from evojax_mo.core.errors import InputError
-from evojax_mo.core.precision import wants_x64
 from evojax_mo.core.problem import Problem
 from evojax_mo.design._instances import read_problems
 from evojax_mo.design._metrics import pilot_scales
 from evojax_mo.design._space import Configuration, DesignSpace
-from evojax_mo.design._trials import Trials
+from evojax_mo.design._trials import Trials, shared_defaults
 from evojax_mo.io import _design_file, _files, _tables
 from evojax_mo.studies import Study, StudyResult
 from evojax_mo.studies._entries import Benchmark
@@ -116,10 +113,10 @@ class Design:
         """
         first, given = self._training[0].evaluations, self._running
         tests = read_problems(problems, first if evaluations is None else evaluations)
-        with jax.enable_x64(wants_x64(given["dtype"])):
-            scales = pilot_scales(
-                Trials(self._space, tests, given["devices"], given["chunk_size"]), tests, 2**31
-            )
+        defaults = shared_defaults(tests, given["dtype"])
+        with defaults.active([own.problem._code for own in tests]):
+            trials = Trials(self._space, tests, given["devices"], given["chunk_size"], defaults)
+            scales = pilot_scales(trials, tests, 2**31)
         entries = {
             own.label: {"name": own.problem, "front": own.front, "reference": scale.reference}
             | {"evaluations": own.evaluations * len(self.configurations)}

@@ -50,7 +50,8 @@ def stand_ins(problems: list[Problem]) -> list[Problem]:
     """For each problem, an equivalent one that shares its program with as many others as it can."""
     found, alike = list(problems), defaultdict(list)
     for i, problem in enumerate(problems):
-        if type(problem.space) is Real and not (problem.on_host or problem.noisy):
+        is_plain_box = type(problem.space) is Real and not problem.space._has_repair
+        if is_plain_box and not (problem.on_host or problem.noisy):
             alike[problem.maximize, problem.n_constraints].append(i)
     for rows in alike.values():
         for some in (rows[i : i + _MAX_JOINED] for i in range(0, len(rows) - 1, _MAX_JOINED)):

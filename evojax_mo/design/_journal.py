@@ -12,9 +12,10 @@ import numpy as np
 
 from evojax_mo.core.errors import InputError, RunWarning
 from evojax_mo.io import _files, _store
-from evojax_mo.runner.identity import difference
+from evojax_mo.runner.checkpoint import refusal
+from evojax_mo.runner.identity import Identity, defaults_of, is_about_code
 
-FORMAT, VERSION = "search", 1
+FORMAT, VERSION = "search", 2
 _SAVE_SECONDS = 1.0
 
 
@@ -53,24 +54,37 @@ class Journal:
         self._waiting, self._saved = [], time.monotonic()
 
 
+def _saved_identities(folder: Path) -> dict[str, Any]:
+    if not _store.holds_data(folder):
+        return {}
+    with _store.reading(folder):
+        return dict(_store.read_manifest(folder, FORMAT, VERSION)[1]["problems"])
+
+
+def saved_defaults(folder: Path) -> dict[str, Any] | None:
+    """The decisions with which the search in `folder` was begun, if there is one."""
+    return next(map(defaults_of, _saved_identities(folder).values()), None)
+
+
 @contextlib.contextmanager
-def journal_in(folder: Path, identities: dict[str, Any]) -> Iterator[Journal]:
+def journal_in(folder: Path, identities: dict[str, Identity]) -> Iterator[Journal]:
     """The journal of `folder`, if its problems and algorithm are still those of `identities`."""
     _store.check_free(folder, True, FORMAT)
     with _files.claim(folder / ".lock") as granted:
         if not granted:
             raise InputError(f"Another search is using {folder}. Wait, or choose another folder.")
-        saved = {}
-        if _store.holds_data(folder):
-            with _store.reading(folder):
-                saved = dict(_store.read_manifest(folder, FORMAT, VERSION)[1]["problems"])
+        saved = _saved_identities(folder)
         for label in saved.keys() & identities.keys():
-            if change := difference(saved[label], identities[label]):
-                raise InputError(
-                    f"{folder} holds another search: on {label}, {change}. Use the saved settings "
-                    "to go on, or another folder to start afresh."
-                )
-        _store.write_manifest(folder, FORMAT, VERSION, {"problems": saved | identities})
+            identities[label].learn_from(saved[label])
+            if change := identities[label].objection(saved[label]):
+                may_be_the_same = is_about_code(saved[label], identities[label].data)
+                raise refusal(folder, "search", f"on {label}, {change}", may_be_the_same)
+
+        def write_manifest() -> None:
+            current = {label: identity.refreshed() for label, identity in identities.items()}
+            _store.write_manifest(folder, FORMAT, VERSION, {"problems": saved | current})
+
+        write_manifest()
         journal = Journal(folder)
         try:
             yield journal
@@ -79,3 +93,4 @@ def journal_in(folder: Path, identities: dict[str, Any]) -> Iterator[Journal]:
             raise
         finally:
             journal.save()
+            write_manifest()

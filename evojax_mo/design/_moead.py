@@ -70,12 +70,15 @@ def auto_moead(
     preset: str | None = None,
     framework: str = FRAMEWORKS[0],
     population_size: int = _SIZE,
+    *,
+    eliminate_duplicates: bool | None = None,
     **options: Any,
 ) -> MOEAD:
     """MOEA/D by Auto-MOEA/D's parameters, or as tuned for the problem that `preset` names.
 
     The options are those of `design.moead_space`. Under the `framework` "solution-selection", a
-    run also keeps an unbounded archive.
+    run also keeps an unbounded archive. A preset, or a `normalization` that is given, was chosen
+    for the objectives as they are, so then they are not rescaled; see `MOEAD`.
     """
     framework = checks.one_of("framework", framework, FRAMEWORKS)
     size = checks.whole_number("population_size", population_size, 2)
@@ -87,6 +90,8 @@ def auto_moead(
         _MUTATIONS[c["mutation"]](rate=c["mutation_rate"]),
         neighbours=math.ceil(c["mating_percent"] * size / 100),
         replacement_neighbours=math.ceil(c["replacement_percent"] * size / 100),
+        eliminate_duplicates=eliminate_duplicates,
+        rescale=None if preset is None and "normalization" not in options else False,
         **{
             k: v
             for k, v in c.items()
@@ -95,7 +100,8 @@ def auto_moead(
     )
 
 
-auto_moead.options = ["preset", "framework", "population_size", *_PARAMETERS]  # type: ignore[attr-defined]
+_OWN_OPTIONS = "preset", "framework", "population_size", "eliminate_duplicates"
+auto_moead.options = [*_OWN_OPTIONS, *_PARAMETERS]  # type: ignore[attr-defined]
 
 
 class _MOEADSpace(DesignSpace):

@@ -14,7 +14,11 @@ _PLAIN, _PULLED = ["rand", "best"], ["current-to-rand", "current-to-best"]
 
 
 def nsga2_pap(
-    population_size: int = 100, restructure: bool = True, reference: Any = None
+    population_size: int = 100,
+    restructure: bool = True,
+    reference: Any = None,
+    *,
+    eliminate_duplicates: bool | None = None,
 ) -> Portfolio:
     """A portfolio of six variants of NSGA-II: Table 3 of Ma, Liu and Hong.
 
@@ -28,7 +32,12 @@ def nsga2_pap(
         ("best", 2, 0.61077, 0.5793),
     )
     members[1:1] = [NSGA2(population_size, DE(*kind), PolynomialMutation(0)) for kind in kinds]
-    return Portfolio(members, restructure=restructure, reference=reference)
+    return Portfolio(
+        members,
+        restructure=restructure,
+        reference=reference,
+        eliminate_duplicates=eliminate_duplicates,
+    )
 
 
 class _NSGA2Space(DesignSpace):

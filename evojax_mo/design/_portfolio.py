@@ -74,6 +74,7 @@ def build_portfolio(
     devices: Any = None,
     chunk_size: int | None = None,
     progress: bool = True,
+    same_problem: bool = False,
 ) -> Design:
     """A `Portfolio` of up to `members` algorithms that complement each other on `problems`.
 
@@ -89,7 +90,7 @@ def build_portfolio(
     running = {"out": out, "dtype": dtype, "devices": devices, "chunk_size": chunk_size}
     method = checks.one_of("method", method, ("racing", "smac"))
     given = space or nsga2_space(), problems, evaluations, runs, metric, method, seed
-    search = Search(*given, progress=progress, **running)
+    search = Search(*given, progress=progress, same_problem=same_problem, **running)
     most, count = checks.whole_number("members", members, 1, MAX_MEMBERS), len(search.benchmarks)
     instances = count * max(2, -(-_INSTANCES // count))
     search.require(most * (instances + _racing.least_budget(search.first_test)), " or members")

@@ -6,19 +6,17 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-import jax
 import numpy as np
 
 from evojax_mo.core import checks
 from evojax_mo.core.errors import InputError
-from evojax_mo.core.precision import wants_x64
 from evojax_mo.design import _racing, _smac
 from evojax_mo.design._design import OUTPUTS, Design
 from evojax_mo.design._instances import read_problems
-from evojax_mo.design._journal import journal_in
+from evojax_mo.design._journal import journal_in, saved_defaults
 from evojax_mo.design._metrics import METRICS, NEED_A_FRONT, PILOT_RUNS, needs_pilot, pilot_scales
 from evojax_mo.design._space import Configuration, DesignSpace, key_of
-from evojax_mo.design._trials import Trial, Trials
+from evojax_mo.design._trials import Trial, Trials, shared_defaults
 from evojax_mo.io import _store
 from evojax_mo.runner.progress import Progress
 
@@ -91,8 +89,12 @@ class Search:
         self._folder = None if given["out"] is None else Path(given["out"]).expanduser()
         total = self._runs * sum(b.evaluations for b in self.benchmarks) // len(self.benchmarks)
         with contextlib.ExitStack() as stack:
-            stack.enter_context(jax.enable_x64(wants_x64(given["dtype"])))
-            self.trials = Trials(self.space, self.benchmarks, given["devices"], given["chunk_size"])
+            defaults = shared_defaults(self.benchmarks, given["dtype"])
+            if self._folder and (saved := saved_defaults(self._folder / "runs")):
+                defaults = defaults.following(saved)
+            stack.enter_context(defaults.active([own.problem._code for own in self.benchmarks]))
+            where = given["devices"], given["chunk_size"]
+            self.trials = Trials(self.space, self.benchmarks, *where, defaults)
             self._checked(self.trials)
             if self._folder:
                 taken = [name for name in OUTPUTS if (self._folder / name).exists()]
@@ -100,7 +102,8 @@ class Search:
                     raise InputError(
                         f"{self._folder} already holds {taken[0]}. Choose another folder."
                     )
-                journal = journal_in(self._folder / "runs", self.trials.identities())
+                identities = self.trials.identities(given["same_problem"])
+                journal = journal_in(self._folder / "runs", identities)
                 self.trials.journal = stack.enter_context(journal)
             self.trials.progress = stack.enter_context(Progress(given["progress"], "design", total))
             self.scales = pilot_scales(self.trials, self.benchmarks, self._first_seed - PILOT_RUNS)

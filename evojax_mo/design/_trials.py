@@ -1,5 +1,6 @@
 """Running many configurations at once, on few compiled programs."""
 
+import warnings
 from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -10,17 +11,21 @@ from evojax_mo.algorithms import NSGA2
 from evojax_mo.analysis._sets import as_sets
 from evojax_mo.core.algorithm import Algorithm
 from evojax_mo.core.checks import flip
-from evojax_mo.core.errors import InputError
+from evojax_mo.core.errors import InputError, RunWarning
 from evojax_mo.design._instances import stand_ins
 from evojax_mo.design._journal import Journal
 from evojax_mo.design._space import Configuration, DesignSpace, key_of
-from evojax_mo.runner import identity
 from evojax_mo.runner.arguments import context_for
+from evojax_mo.runner.compile_cache import outline
+from evojax_mo.runner.defaults import Defaults
 from evojax_mo.runner.devices import read_devices
 from evojax_mo.runner.dispatch import run_groups
+from evojax_mo.runner.finishing import score_afresh, with_doubt, with_rounding_checked
+from evojax_mo.runner.identity import Identity, digest
 from evojax_mo.runner.job import Job, Recipe, read_chunk_size
-from evojax_mo.runner.programs import outline
 from evojax_mo.runner.progress import Progress
+from evojax_mo.runner.result import Result
+from evojax_mo.runner.users_code import Fingerprint
 from evojax_mo.studies._entries import Benchmark
 
 _ACCELERATOR_LANES = 64
@@ -35,22 +40,36 @@ class Trial(NamedTuple):
     seed: int
 
 
+def shared_defaults(benchmarks: list[Benchmark], dtype: Any) -> Defaults:
+    """One precision for all the problems, since they share programs: float64 if any needs it."""
+    each = [Defaults.choose(own.problem, dtype, own.evaluations) for own in benchmarks]
+    return max(each, key=lambda defaults: (defaults.fault is not None, defaults.x64))
+
+
 class Trials:
-    """Attributes:
-    computed: How many runs were not in the journal.
-    compiling: Seconds.
+    """Makes runs, or finds them in a journal. Use it within ``defaults.active()``.
+
+    Attributes:
+        computed: How many runs were not in the journal.
+        compiling: Seconds.
     """
 
     def __init__(
-        self, space: DesignSpace, benchmarks: list[Benchmark], devices: Any, chunk_size: Any
+        self,
+        space: DesignSpace,
+        benchmarks: list[Benchmark],
+        devices: Any,
+        chunk_size: Any,
+        defaults: Defaults | None = None,
     ) -> None:
-        self._space, self._benchmarks = space, benchmarks
+        self._space, self._benchmarks, self._defaults = space, benchmarks, defaults
+        self._checked_problems: set[int] = set()
         self._devices = read_devices(devices)
         usual = 1 if self._devices[0].platform == "cpu" else _ACCELERATOR_LANES
         self._lanes = read_chunk_size(chunk_size) or usual
         problems = [own.problem for own in benchmarks]
         self._problems = stand_ins(problems) if space._ignores_fixed_variables else problems
-        self._fingerprints: dict[Any, str] = {}
+        self._fingerprints: dict[Any, Fingerprint] = {}
         self.journal, self.progress = Journal(), Progress(False, "", 0)
         self.computed, self.compiling = 0, 0.0
 
@@ -66,18 +85,20 @@ class Trials:
         except InputError as error:
             raise InputError(f"On {own.label}, with {configuration}: {error}") from None
 
-    def identities(self) -> dict[str, Any]:
+    def identities(self, same_problem: bool = False) -> dict[str, Identity]:
         """What decides the outcome of a configuration on each problem."""
         found, sample = {}, self._space.sample(1)[0]
         for i, own in enumerate(self._benchmarks):
-            recipe = Recipe(self.ready(sample, i), own.problem, own.evaluations)
-            more = {"evaluations": own.evaluations, "source": identity.host_source(own.problem)}
-            found[own.label] = recipe.identity(identity.identify_problem(own.problem), **more)
+            algorithm = self.ready(sample, i)
+            recipe = Recipe(algorithm, own.problem, own.evaluations, defaults=self._defaults)
+            found[own.label] = recipe.identity(
+                same_problem=same_problem, with_source=True, evaluations=own.evaluations
+            )
         return found
 
     def _key(self, trial: Trial) -> str:
         options = trial.configuration and self._space.fixed | trial.configuration
-        return identity.digest(options, self._benchmarks[trial.problem].label, trial.seed)
+        return digest(options, self._benchmarks[trial.problem].label, trial.seed)
 
     def job(self, trials: Sequence[Trial]) -> tuple[Job, Algorithm]:
         configuration, index, _ = trials[0]
@@ -85,11 +106,26 @@ class Trials:
         shared = (
             algorithm if configuration is None else self._space._shared(algorithm, problem.n_obj)
         )
-        recipe = Recipe(shared, problem, self._benchmarks[index].evaluations)
+        recipe = Recipe(
+            shared, problem, self._benchmarks[index].evaluations, defaults=self._defaults
+        )
         if not problem.on_host:
             known = self._fingerprints.get(kind := outline(recipe.arrays))
             recipe.fingerprint = self._fingerprints[kind] = known or recipe.fingerprint
         return Job(recipe, np.array([trial.seed for trial in trials], np.uint32)), algorithm
+
+    def _check_rounding(self, problem: int, job: Job, result: Result) -> None:
+        """Warn if float32 has spoilt the first runs on a problem."""
+        if problem in self._checked_problems:
+            return
+        self._checked_problems.add(problem)
+        is_spoilt = with_rounding_checked(job, result)[1]
+        if doubt := with_doubt(result, job.recipe.defaults.doubt, is_spoilt).settings.get(
+            "rounding"
+        ):
+            label = self._benchmarks[problem].label
+            message = f"float32 is not enough for this search on {label}: {doubt}."
+            warnings.warn(f"{message} Start afresh with dtype='float64'.", RunWarning, stacklevel=2)
 
     def _run(self, trials: list[Trial]) -> None:
         by_job, groups = defaultdict(list), defaultdict(list)
@@ -105,7 +141,9 @@ class Trials:
             found = {}
             for own, job, algorithm in jobs:
                 if job.records.finished.all():
+                    score_afresh(job, self._lanes, self.progress)
                     result = job.result(self._lanes, "", {})
+                    self._check_rounding(own[0].problem, job, result)
                     for trial, f in zip(own, as_sets(result.archive or result)[0], strict=True):
                         f = self._space._answer(flip(f, result.maximize), algorithm)
                         found[self._key(trial)] = f.astype(result.f.dtype)

@@ -52,6 +52,7 @@ def tune(
     devices: Any = None,
     chunk_size: int | None = None,
     progress: bool = True,
+    same_problem: bool = False,
 ) -> Design:
     """Search `space` for the algorithm that does best on the training `problems`.
 
@@ -65,11 +66,11 @@ def tune(
         method: "racing" (see `race`); "genetic", Auto-MOEA/D's search, with at least five runs of
             each configuration; or "smac". None is "genetic" for `moead_space`, else "racing".
         out: A folder for the design and for every run's outcome. The same call then resumes.
-        dtype, devices, chunk_size, progress: As for `run`.
+        dtype, devices, chunk_size, progress, same_problem: As for `run`.
     """
     running = {"out": out, "dtype": dtype, "devices": devices, "chunk_size": chunk_size}
     given = space, problems, evaluations, runs, metric, method, seed
-    search = Search(*given, progress=progress, **running)
+    search = Search(*given, progress=progress, same_problem=same_problem, **running)
     genetic = _genetic.least_budget(len(search.benchmarks))
     search.require(
         genetic if search.method == "genetic" else _racing.least_budget(search.first_test)

@@ -166,11 +166,17 @@ def follow_budgets(
     evaluations: int,
     progress: bool = True,
 ) -> BudgetTrace:
-    """One `Live` run of `POMC`, `BPODC`, `EAMC` or `FPOMC` with `evaluations` for each budget."""
+    """One `Live` run of `POMC`, `BPODC`, `EAMC` or `FPOMC` with `evaluations` for each budget.
+
+    As in the paper, all evaluations go to the search. On a noisy problem the values are therefore
+    the search's own, unless the problem's `Noise` has a `final_share`.
+    """
     budgets, found = _read_budgets(problem, budgets), []
     if not isinstance(algorithm, POMC):
         raise InputError(f"Give POMC(), BPODC(), EAMC() or FPOMC(), got {algorithm!r}.")
     evaluations = checks.whole_number("evaluations", evaluations, 1, 2 * 10**9 // len(budgets))
+    if problem.noise is not None and problem.noise.final_share is None:
+        problem = problem.with_noise(problem.noise.replace(final_share=0))
     live = Live(algorithm.replace(budget=budgets[0]), problem, seeds=seeds)
     with Progress(progress, type(algorithm).__name__, len(budgets), "budgets") as bar:
         for budget in budgets:

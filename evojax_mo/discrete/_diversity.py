@@ -64,7 +64,7 @@ class Copies(Binary):
         return self.each.sample(key, count * (self.n // self.each.n)).reshape(count, self.n)
 
     def repair(self, key: Array, x: Array) -> Array | None:
-        repaired = self.each.repair(key, x.reshape(-1, self.each.n))
+        repaired = self.each._repaired(key, x.reshape(-1, self.each.n))
         return None if repaired is None else repaired.reshape(x.shape)
 
     def operators(self) -> tuple[Any, Any]:

@@ -84,6 +84,7 @@ class HNMOEA(NSGA2):
     """
 
     spaces = (SeedSets,)
+    _avoids_duplicates = False
 
     crossover: Crossover | None = part(TailCrossover(), kind=Crossover)
     mutation: Mutation | None = part(NodeMutation(), kind=Mutation)

@@ -31,6 +31,9 @@ class Observer(Algorithm):
     def steps(self) -> int:
         return self.algorithm.steps
 
+    def _eliminates_duplicates(self, is_usual: bool) -> bool:
+        return self.algorithm._eliminates_duplicates(is_usual)
+
     def sample(self, key: Array, context: Context) -> Candidates:
         return self.algorithm.sample(key, context)
 

@@ -32,6 +32,10 @@ class UntilCovered(Observer):
 
     _front: Any = None  # (n_obj, F), minimised.
 
+    def _eliminates_duplicates(self, is_usual: bool) -> bool:
+        """Runtime theory counts every evaluation, so it must be asked for."""
+        return self.algorithm._eliminates_duplicates(False)
+
     def _held(self, rows: Population) -> Array:
         equal = (a[:, None] == b[None] for a, b in zip(rows.f.T, self._front, strict=True))
         return functools.reduce(jnp.logical_and, equal, (rows.violation <= 0)[:, None]).any(0)

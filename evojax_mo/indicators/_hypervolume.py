@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from evojax_mo.core.callbacks import call_on_host
 from evojax_mo.core.sets import PointSets
 from evojax_mo.kernels import host_volume, volume
 
@@ -28,13 +29,9 @@ def host_boxes(f: Any, mask: Any, reference: Any) -> np.ndarray:
 
 def through_host(function: Any, shape: tuple[int, ...], f: Array, *others: Array) -> Array:
     """Call a NumPy function of one set from traced code."""
-    return jax.pure_callback(
-        lambda *args: np.asarray(function(*args), f.dtype),
-        jax.ShapeDtypeStruct(shape, f.dtype),
-        f,
-        *others,
-        vmap_method="sequential",
-    )
+    output = jax.ShapeDtypeStruct(shape, f.dtype)
+    arrays = map(jnp.asarray, (f, *others))
+    return call_on_host(lambda *given: [function(*given)], [output], *arrays)[0]
 
 
 def _on_host(f: Any, mask: Any, reference: Any) -> float:
@@ -52,7 +49,7 @@ def hypervolume(f: Any, reference: Any, *, mask: Any = None, maximize: Any = Fal
     """The exact volume that the points dominate, up to `reference`. Larger is better.
 
     Dominated points, repeats and points not strictly better than the reference add nothing, and
-    an empty set scores zero.
+    an empty set scores zero. A point that is infinitely good in an objective makes it infinite.
 
     Args:
         f: (..., n, n_obj).
@@ -69,8 +66,16 @@ def hypervolume(f: Any, reference: Any, *, mask: Any = None, maximize: Any = Fal
     >>> float(hypervolume([[1, 3], [2, 2]], [4, 4]))
     5.0
     """
-    sets = PointSets(f, mask, reference, maximize=maximize)
+    sets = PointSets(f, mask, reference, maximize=maximize, allow_unbounded=True)
     sets.add_objectives("reference", reference, 1)
     if sets.on_host and (sets.n_obj > 3 or (sets.n > _HOST_FROM and sets.n_obj > 1)):
-        return sets.loop(_on_host)
-    return sets.map(_hypervolume, sets.n**2 if sets.n_obj == 3 else 0)
+        volumes = sets.loop(_on_host)
+    else:
+        volumes = sets.map(_hypervolume, sets.n**2 if sets.n_obj == 3 else 0)
+    if sets.on_host and not sets.unbounded.any():
+        return volumes
+    xp: Any = np if sets.on_host else jnp
+    points, _, corner = sets.arrays
+    is_inside = xp.less(*xp.broadcast_arrays(points, corner[..., None, :])).all(-1)
+    is_infinite = xp.logical_and(*xp.broadcast_arrays(sets.unbounded, is_inside)).any(-1)
+    return xp.where(is_infinite, np.inf, volumes)[()]

@@ -158,10 +158,10 @@ def read(path: PathLike, kind: str, newest: int) -> tuple[dict[str, Any], dict[s
 
 
 def check_same(path: PathLike, name: str, saved: Any, given: Any) -> None:
-    """Raise if a saved setting differs from this run's. Settings added since are not compared."""
+    """Raise if a saved setting differs from this run's."""
     if isinstance(saved, dict) and isinstance(given, dict):
-        for key, value in saved.items():
-            check_same(path, f"{name}.{key}", value, given.get(key))
+        for key in saved | given:
+            check_same(path, f"{name}.{key}", saved.get(key), given.get(key))
     elif saved != given:
         raise InputError(
             f"{path} holds a run with {name}={saved!r}, but this one has {given!r}. "
@@ -195,6 +195,9 @@ def fill_leaves(like: Any, arrays: dict[str, np.ndarray]) -> Any:
 
     def fill(path: Any, leaf: Any) -> Any:
         array: Any = arrays[_name(path)]
-        return jax.random.wrap_key_data(array, impl="threefry2x32") if _is_key(leaf) else array
+        if _is_key(leaf):
+            return jax.random.wrap_key_data(array, impl="threefry2x32")
+        # Version 1 kept whole-number variables in 32 bits, also in a float64 run.
+        return array.astype(leaf.dtype) if array.dtype.kind == leaf.dtype.kind == "i" else array
 
     return jax.tree.map_with_path(fill, like)

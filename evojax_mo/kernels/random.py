@@ -59,6 +59,11 @@ def key_of(first: Any, second: Any) -> Array:
     return jax.random.wrap_key_data(data, impl="threefry2x32")
 
 
+def key_on_page(key: Array, page: Any) -> Array:
+    """A key that is independent of those from the other pages of `key`."""
+    return jax.random.wrap_key_data(bits(key, (2,), page), impl="threefry2x32")
+
+
 def split(key: Array, shape: int | tuple[int, ...] = 2) -> Array:
     """Independent keys, as from `jax.random.split`, in one pass."""
     shape = (shape,) if isinstance(shape, int) else shape

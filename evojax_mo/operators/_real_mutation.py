@@ -37,7 +37,8 @@ class RealMutation(GeneMutation):
         if isinstance(space, Real):
             return self._in_box(key, x, space)
         key, label_key = random.split(key)
-        box, lower, upper = space._box, space.lower[None], space.upper[None]
+        box = space._box
+        lower, upper = space._relax(space.lower)[None], space._relax(space.upper)[None]
         before = box.clip(space._relax(x))
         z = self._in_box(key, before, box)
         direction = jnp.sign(z - before)

@@ -4,6 +4,7 @@ from typing import Any, ClassVar, Self
 
 from jax import Array
 
+from evojax_mo.core.closures import package_of
 from evojax_mo.core.errors import InputError
 from evojax_mo.core.module import Module, choice, number
 from evojax_mo.core.spaces import Space
@@ -97,4 +98,6 @@ def breed(
     """
     mating, crossing, mutating = random.split(key, 3)
     children = crossover._offspring(mating, crossing, pool, count, space)
+    if package_of(crossover) != "evojax_mo":  # A mutation needs valid rows to start from.
+        children = space._inside(children)
     return children if mutation is None else mutation(mutating, children, space)

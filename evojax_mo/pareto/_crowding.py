@@ -58,7 +58,7 @@ def crowding(f: Any, ranks: Any = None, *, mask: Any = None) -> Any:
     >>> crowding([[0, 4], [1, 2], [4, 0]])
     array([inf,  2., inf])
     """
-    sets = PointSets(f, mask, ranks)
+    sets = PointSets(f, mask, ranks, allow_unbounded=True)
     if ranks is not None:
         sets.add_per_point("ranks", ranks, np.int32)
     return sets.map(_crowding, per_point=True)

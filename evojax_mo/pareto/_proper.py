@@ -41,7 +41,7 @@ def proper_score(f: Any, *, mask: Any = None, maximize: Any = False) -> Any:
     >>> proper_score([[0, 9], [1, 1], [3, 0]])
     array([8. , 0.5, 2. ])
     """
-    sets = PointSets(f, mask, maximize=maximize)
+    sets = PointSets(f, mask, maximize=maximize, allow_unbounded=True)
     return sets.map(scores_of, 4 * min(_PAIRS, sets.n**2), per_point=True)
 
 

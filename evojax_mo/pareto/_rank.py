@@ -75,7 +75,7 @@ def host_first_front(f: np.ndarray, mask: np.ndarray, violation: Any = None) -> 
 
 def _read(f: Any, mask: Any, violation: Any, maximize: Any) -> tuple[PointSets, bool]:
     """The sets, and whether they are better left to moocore."""
-    sets = PointSets(f, mask, violation, maximize=maximize)
+    sets = PointSets(f, mask, violation, maximize=maximize, allow_unbounded=True)
     if violation is not None:
         sets.add_per_point("violation", violation)
     if not sets.on_host and sets.n_obj != 2 and sets.n > _MAX_COMPILED:
@@ -145,7 +145,7 @@ def dominator_count(f: Any, *, mask: Any = None, maximize: Any = False) -> Any:
     >>> dominator_count([[1, 3], [2, 2], [3, 3]])
     array([0, 0, 2], dtype=int32)
     """
-    sets = PointSets(f, mask, maximize=maximize)
+    sets = PointSets(f, mask, maximize=maximize, allow_unbounded=True)
     if sets.on_host:
         return sets.loop(_host_counts, np.int32)
     return sets.map(_counts, min(2**20, sets.n**2) * sets.n_obj, per_point=True)

@@ -9,10 +9,14 @@ import numpy as np
 from evojax_mo.core import checks
 from evojax_mo.core.algorithm import Algorithm, Context
 from evojax_mo.core.errors import InputError
+from evojax_mo.core.noise import Noise
 from evojax_mo.core.precision import as_arrays
 from evojax_mo.core.problem import Problem
 from evojax_mo.core.spaces import Space
+from evojax_mo.runner.duplicates import Elimination
 from evojax_mo.runner.engine import Engine
+from evojax_mo.runner.examples import example_sample
+from evojax_mo.runner.users_code import with_users_code
 from evojax_mo.subset._archive import read_archive
 
 MAX_EVALUATIONS = 2_000_000_000
@@ -34,6 +38,16 @@ def read_seeds(seeds: Any) -> np.ndarray:
     return values
 
 
+def check_algorithm(algorithm: Any) -> None:
+    if isinstance(algorithm, Problem):
+        raise InputError("algorithm must be an algorithm, got a Problem. Put the algorithm first.")
+    if not isinstance(algorithm, Algorithm):
+        raise InputError(
+            f"algorithm must be an instance such as NSGA2(), got {algorithm!r}. "
+            "To look one up by name, use get_algorithm(name)."
+        )
+
+
 def check_problem(problem: Any) -> None:
     if isinstance(problem, Algorithm):
         raise InputError("problem must be a Problem, got an algorithm. Put the algorithm first.")
@@ -52,17 +66,14 @@ def build_engine(
     n_tasks: int,
     evaluations: Any,
     archive: Any = None,
+    *,
+    noise: Noise | None = None,
+    on_host: bool = False,
 ) -> tuple[Engine, int]:
     """The engine in the current precision, and how many rows its first sample has."""
-    if not isinstance(algorithm, Algorithm):
-        raise InputError(
-            f"algorithm must be an instance such as NSGA2(), got {algorithm!r}. "
-            "To look one up by name, use get_algorithm(name)."
-        )
-    open_ended, evaluations = (
-        evaluations is OPEN_ENDED,
-        MAX_EVALUATIONS if evaluations is OPEN_ENDED else evaluations,
-    )
+    check_algorithm(algorithm)
+    open_ended = evaluations is OPEN_ENDED
+    evaluations = MAX_EVALUATIONS if open_ended else evaluations
     known = not checks.is_traced(evaluations)
     if known:
         evaluations = checks.whole_number("evaluations", evaluations, 1, MAX_EVALUATIONS)
@@ -72,16 +83,37 @@ def build_engine(
     archive = read_archive(algorithm.keeps_everything if archive is None else archive)
     if archive and n_tasks > 1:
         raise InputError("An archive would mix the tasks of a multitask problem. Leave it out.")
-    engine = Engine(
-        algorithm.setup(context), context, archive and archive.setup(len(maximize)), maximize
-    )
-    first = jax.eval_shape(_first_rows, as_arrays(engine)).shape[0]
+    ready = algorithm.setup(context)
+    engine = Engine(ready, context, archive and archive.setup(len(maximize)), maximize, noise=noise)
+    if ready._eliminates_duplicates(noise is None and (on_host or space._is_discrete)):
+        engine = engine.replace(elimination=Elimination.of(space, ready.population_size))
+    engine = with_users_code(engine)
+    first = len(example_sample(as_arrays(engine)).x)
     if known and evaluations < first and not algorithm.grows:
         raise InputError(
             f"A budget of {evaluations:,} evaluations is below the first population of {first:,}. "
             "Raise evaluations or lower population_size."
         )
+    if noise is not None and noise.final_share != 0 and not open_ended:
+        held_back = noise._held_back(evaluations, ready.population_size, needed=first)
+        engine = with_budget(engine, evaluations - held_back, held_back)
     return engine, first
+
+
+def with_budget(engine: Engine, searching: Any, held_back: Any) -> Engine:
+    """The engine with these evaluations for its search, and for scoring a noisy answer."""
+
+    def as_count(count: Any) -> Any:
+        return count.astype(np.int32) if checks.is_traced(count) else np.int32(count)
+
+    rescores = engine.noise is not None and engine.noise.final_share != 0
+    context = engine.context.replace(budget=as_count(searching))
+    return engine.replace(context=context, held_back=as_count(held_back) if rescores else None)
+
+
+def whole_budget(engine: Engine) -> int:
+    """The evaluations of the search and of the final scoring together."""
+    return int(engine.context.budget) + int(engine.held_back or 0)
 
 
 def with_numbers(engine: Engine, settings: dict[str, Any]) -> Engine:
@@ -105,16 +137,13 @@ def context_for(problem: Problem, evaluations: int) -> Context:
     )
 
 
-def _first_rows(engine: Engine) -> jax.Array:
-    return engine.first_candidates(jax.numpy.uint32(0), None, 0).x
-
-
 def engine_for(
     algorithm: Any, problem: Problem, evaluations: Any, archive: Any = None
 ) -> tuple[Engine, int]:
     check_problem(problem)
     sizes = problem.maximize, problem.n_constraints, problem.n_tasks
-    return build_engine(algorithm, problem.space, *sizes, evaluations, archive)
+    kind: dict[str, Any] = {"noise": problem.noise, "on_host": problem.on_host}
+    return build_engine(algorithm, problem.space, *sizes, evaluations, archive, **kind)
 
 
 class StartingPoints:
@@ -140,7 +169,14 @@ class StartingPoints:
 
     def given(self, seeds: np.ndarray) -> list[np.ndarray]:
         """The arrays that say which points each of `seeds` starts from."""
-        return [self._points, seeds] if self._by_seed else [self._points[0]]
+        points = self._points
+        if points.dtype == np.int64 and (points.astype(np.int32) == points).all():
+            points = points.astype(np.int32)  # As version 1 of the checkpoint has digested them.
+        return [points, seeds] if self._by_seed else [points[0]]
+
+    def chosen(self, index: np.ndarray) -> np.ndarray | None:
+        """The points of the seeds at `index`, as an `initial` argument."""
+        return self._points[index] if self.count else None
 
     def of(self, index: Any) -> np.ndarray:
         """(..., rows, n_var) for the seeds at `index`; rows past `count` are filler."""

@@ -20,9 +20,9 @@ import numpy as np
 
 from evojax_mo.core.errors import InputError, RunWarning
 from evojax_mo.io import _files, _store
-from evojax_mo.runner.identity import difference
+from evojax_mo.runner.identity import SAME_PROBLEM, Identity, defaults_of, is_about_code
 
-FORMAT, VERSION = "checkpoint", 1
+FORMAT, VERSION = "checkpoint", 2
 _PATTERN = "checkpoint-*.npz"
 _SHORTEST, _LONGEST = 1.0, 60.0  # Seconds between saves.
 Arrays = dict[str, np.ndarray]
@@ -72,6 +72,30 @@ def discard(folder: Path, seeds: set[int]) -> None:
                 path.unlink(missing_ok=True)
 
 
+def _identities(folder: Path) -> list[dict[str, Any]]:
+    """Those of the folder's sound files, oldest first."""
+    found = []
+    for path in sorted(folder.glob(_PATTERN)):
+        with contextlib.suppress(_store.Damaged), _store.reading(path):
+            about = json.loads(_load(path, ["about"])["about"].tobytes())
+            _store.check_stamp(path, about, FORMAT, VERSION)
+            found.append(about["identity"])
+    return found
+
+
+def saved_defaults(folder: Path) -> dict[str, Any] | None:
+    """The decisions with which the work in `folder` was made, if it holds any."""
+    identities = _identities(folder)
+    return defaults_of(identities[-1]) if identities else None
+
+
+def refusal(folder: Path, kind: str, change: str, may_be_the_same: bool) -> InputError:
+    """The error for a folder that holds other work of this `kind`."""
+    remedy = "Use the saved settings to go on, or another folder to start afresh."
+    remedy = f"{remedy} {SAME_PROBLEM}" if may_be_the_same else remedy
+    return InputError(f"{folder} holds another {kind}: {change}. {remedy}")
+
+
 class Checkpoint:
     """Reads the states of `seeds` from `folder`, and takes new ones from any thread.
 
@@ -80,10 +104,8 @@ class Checkpoint:
         budgets: Those under which the saved states were reached, and this run's.
     """
 
-    def __init__(
-        self, folder: Path, identity: dict[str, Any], budget: int, seeds: np.ndarray
-    ) -> None:
-        self.folder, self._identity = folder, identity
+    def __init__(self, folder: Path, identity: Identity, budget: int, seeds: np.ndarray) -> None:
+        self.folder, self.identity = folder, identity
         self.saved: dict[int, Saved] = {}
         self.budgets = [budget]
         self._lock = threading.Lock()
@@ -92,6 +114,8 @@ class Checkpoint:
         self._known: set[str] = set()
         _files.sweep(folder)
         wanted = set(seeds.tolist())
+        for saved in reversed(_identities(folder)):
+            identity.learn_from(saved)
         for path in sorted(folder.glob(_PATTERN)):
             try:
                 self._read(path, wanted)
@@ -106,14 +130,12 @@ class Checkpoint:
         with _store.reading(path):
             about = json.loads(packed["about"].tobytes())
             _store.check_stamp(path, about, FORMAT, VERSION)
-            changed = difference(about["identity"], self._identity)
-            if not changed and max(about["budgets"]) > self.budgets[-1]:
-                changed = f"its budget of {max(about['budgets']):,} can be raised but not lowered"
-            if changed:
-                raise InputError(
-                    f"{self.folder} holds another run: {changed}. Use the saved settings to go "
-                    "on, or another folder to start afresh."
-                )
+            if change := self.identity.objection(about["identity"]):
+                may_be_the_same = is_about_code(about["identity"], self.identity.data)
+                raise refusal(self.folder, "run", change, may_be_the_same)
+            if max(about["budgets"]) > self.budgets[-1]:
+                change = f"its budget of {max(about['budgets']):,} can be raised but not lowered"
+                raise refusal(self.folder, "run", change, False)
             self.budgets = sorted({*self.budgets, *about["budgets"]})
             rows = packed["seeds"].tolist(), packed["reached"].tolist(), _unpacked(packed)
             for i, (seed, reached, state) in enumerate(zip(*rows, strict=True)):
@@ -138,7 +160,8 @@ class Checkpoint:
         if not waiting:
             return
         states = [state() for _, state in waiting.values()]
-        about = {"identity": self._identity, "budgets": self.budgets, "backend": states[0].backend}
+        identity = self.identity.refreshed()
+        about = {"identity": identity, "budgets": self.budgets, "backend": states[0].backend}
         arrays: dict[str, Any] = _packed([state.arrays for state in states])
         text = json.dumps(_store.stamped(FORMAT, VERSION, about)).encode()
         arrays |= {"about": np.frombuffer(text, np.uint8), "seeds": np.array(list(waiting))}

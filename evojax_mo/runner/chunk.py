@@ -129,6 +129,7 @@ class Station:
         on from one with a larger budget is the run that had that budget all along.
         """
         recipe, used, saving = self.recipe, len(rows), rows[0].job.checkpoint is not None
+        budget = recipe.search_budget
         history, inputs = recipe.history, self._inputs(rows)
         trails = [Trail(recipe.engine.maximize) for _ in rows]
         spent, reached, whole, idle = np.zeros(used, int), np.full(used, -1), np.ones(used, bool), 0
@@ -143,7 +144,7 @@ class Station:
                     reached[lane] = own.arrays["carry.generation"]
         while True:
             now_spent, now_at = (a[:used] for a in _fetched((carry.spent, carry.generation)))
-            ran, done = now_at - reached, now_spent >= recipe.budget
+            ran, done = now_at - reached, now_spent >= budget
             if carry.finished is not None:
                 done |= _fetched(carry.finished)[:used]
             self._pace(int((now_at - reached.clip(0)).max()), time.perf_counter() - began)
@@ -170,14 +171,14 @@ class Station:
                     if history and now_at[lane] % history:
                         trails[lane].remember(_lane(snapshot, lane))
                     job.records.add(at, _lane(snapshot, lane), trails[lane])
-            yield int(((recipe.budget if done.all() else now_spent) - spent).sum())
+            yield int(((budget if done.all() else now_spent) - spent).sum())
             if done.all():
                 return
             spent, reached, length = now_spent.astype(int), now_at, self._segment
             if history:
                 length = min(length, (history - now_at[~done] % history).min())
             if saving:
-                room = (recipe.budget - spent) // recipe.largest_generation
+                room = (budget - spent) // recipe.largest_generation
                 whole, length = room > 0, room[room > 0].min(initial=length)
             began = time.perf_counter()
             carry, snapshot, values = self.programs.advance(*inputs[:2], carry, np.int32(length))

@@ -1,5 +1,6 @@
 """Spreading runs over chunks, and chunks over cores and devices."""
 
+import dataclasses
 import functools
 import itertools
 import threading
@@ -14,16 +15,20 @@ import numpy as np
 
 from evojax_mo.core.errors import InputError, RunWarning
 from evojax_mo.kernels.blas import one_blas_thread
+from evojax_mo.runner.arguments import StartingPoints
 from evojax_mo.runner.checkpoint import Arrays, Saver
 from evojax_mo.runner.chunk import Row, Station
 from evojax_mo.runner.devices import default_lanes, is_out_of_memory, usable_cores
+from evojax_mo.runner.finishing import score_afresh, with_doubt, with_rounding_checked
 from evojax_mo.runner.host_run import run_on_host
 from evojax_mo.runner.job import Job
+from evojax_mo.runner.merging import merged
 from evojax_mo.runner.programs import in_this_mode
 from evojax_mo.runner.progress import Progress
 from evojax_mo.runner.result import Result
 
 _POLL_SECONDS = 0.2
+WIDE_FOLDER = "float64"  # Within a checkpoint's, for the seeds that are run again.
 Witness = tuple[Row, Callable[[], Arrays]]
 
 
@@ -160,8 +165,67 @@ class _Compiled:
                 if not is_out_of_memory(error):
                     raise
                 self._halve(error)
-            kept = sum(job.recipe.budget * int(job.records.finished.sum()) for job in self._jobs)
+            kept = sum(
+                job.recipe.search_budget * int(job.records.finished.sum()) for job in self._jobs
+            )
             progress.add(before + kept - progress.count)
+
+
+def _run_as_planned(
+    jobs: Sequence[Job], devices: list[Any], chunk_size: int | None, progress: Progress
+) -> list[Result]:
+    began, lanes, compiling = time.perf_counter(), 1, 0.0
+    with Saver(job.checkpoint for job in jobs) as saver, jax.default_device(devices[0]):
+        if jobs[0].recipe.problem.on_host:
+            for job in jobs:
+                run_on_host(job, progress, saver)
+        else:
+            compiled = _Compiled(jobs, devices, chunk_size)
+            compiled.run(progress, saver)
+            lanes, compiling = compiled.lanes, compiled.compiling
+            for job in jobs:
+                score_afresh(job, lanes, progress)
+        seconds = {"compile": compiling, "run": time.perf_counter() - began - compiling}
+    runs, backend = sum(len(job.seeds) for job in jobs), devices[0].platform
+    return [
+        job.result(lanes, backend, {k: v * len(job.seeds) / runs for k, v in seconds.items()})
+        for job in jobs
+    ]
+
+
+def _again_in_float64(job: Job, places: np.ndarray) -> Job:
+    """A job for the seeds at `places`. Its checkpoint lies within that of `job`."""
+    recipe = job.recipe.with_defaults(job.recipe.defaults._replace(x64=True))
+    with recipe.defaults.active():
+        count = len(job.seeds)
+        starts = StartingPoints(job.initial, recipe.problem.space, recipe.rows, count)
+    again = Job(recipe, job.seeds[places], starts.chosen(places))
+    if job.checkpoint is not None:
+        again.resume(job.checkpoint.folder / WIDE_FOLDER, job.checkpoint.identity)
+    return again
+
+
+def _with_rounding_mended(
+    job: Job, result: Result, devices: list[Any], chunk_size: int | None, progress: Progress
+) -> Result:
+    """Run the seeds that float32 has spoilt again in float64, or if that may not be, note it.
+
+    Each seed is judged by itself, so that its result does not depend on the others.
+    """
+    began = time.perf_counter()
+    result, is_spoilt = with_rounding_checked(job, result)
+    result.seconds["compile"] += time.perf_counter() - began
+    defaults = job.recipe.defaults
+    if not (is_spoilt.any() and defaults.may_widen and job.states is None):
+        return with_doubt(result, defaults.doubt, is_spoilt)
+    again = _again_in_float64(job, np.flatnonzero(is_spoilt))
+    progress.extend(again.recipe.budget * len(again.seeds))
+    with again.recipe.precision():
+        (wide,) = _run_as_planned([again], devices, chunk_size, progress)
+    rows = np.where(is_spoilt, len(is_spoilt) + np.cumsum(is_spoilt) - 1, np.arange(len(is_spoilt)))
+    both = merged([result, wide], rows)
+    note = {"dtype": "float64"} if is_spoilt.all() else {"float64_seeds": again.seeds.tolist()}
+    return dataclasses.replace(both, settings=both.settings | note)
 
 
 def run_jobs(
@@ -171,21 +235,11 @@ def run_jobs(
 
     Their runs share chunks and programs. Each result's `seconds` is its share of the time.
     """
-    began, lanes, compiling = time.perf_counter(), 1, 0.0
-    with Saver(job.checkpoint for job in jobs) as saver:
-        if jobs[0].recipe.problem.on_host:
-            with jax.default_device(devices[0]):
-                for row in _unfinished(jobs):
-                    run_on_host(row, progress, saver)
-        else:
-            compiled = _Compiled(jobs, devices, chunk_size)
-            compiled.run(progress, saver)
-            lanes, compiling = compiled.lanes, compiled.compiling
-        seconds = {"compile": compiling, "run": time.perf_counter() - began - compiling}
-    runs, backend = sum(len(job.seeds) for job in jobs), devices[0].platform
+    with jobs[0].recipe.precision():
+        results = _run_as_planned(jobs, devices, chunk_size, progress)
     return [
-        job.result(lanes, backend, {k: v * len(job.seeds) / runs for k, v in seconds.items()})
-        for job in jobs
+        _with_rounding_mended(job, result, devices, chunk_size, progress)
+        for job, result in zip(jobs, results, strict=True)
     ]
 
 
@@ -205,5 +259,5 @@ def run_groups(
     if ready:
         _run_chunks(ready, progress.add, Saver([]))
     for jobs in hosted:
-        run_jobs(jobs, devices, None, progress)
+        _run_as_planned(jobs, devices, None, progress)
     return compiling

@@ -1,6 +1,7 @@
 """One seed's run as pure functions. `run`, `evolve` and `AskTell` all go through these."""
 
 import functools
+from collections.abc import Hashable
 from typing import Any
 
 import jax
@@ -12,49 +13,33 @@ from evojax_mo.core.algorithm import Algorithm, Context
 from evojax_mo.core.checks import flip
 from evojax_mo.core.errors import InputError
 from evojax_mo.core.module import Module, static
+from evojax_mo.core.noise import Noise
 from evojax_mo.core.population import Candidates, Population, evaluated
 from evojax_mo.core.problem import Problem
-from evojax_mo.core.spaces import Space
 from evojax_mo.kernels import random
 from evojax_mo.kernels.native import SMALL, native_scan, natively
 from evojax_mo.kernels.platform import fence
+from evojax_mo.runner.duplicates import Elimination, Memory
+from evojax_mo.runner.reevaluation import Draws
+from evojax_mo.runner.snapshot import Snapshot as Snapshot
+from evojax_mo.runner.snapshot import users_view
 from evojax_mo.subset import Archive
 
 _PREPARE, _ASK, _TELL, EVALUATE = range(4)
-_REPAIR_PAGE = np.uint32(2**32 - 1)  # A stream of the asking key that no algorithm reaches.
-
-
-class Snapshot(Module):
-    """A run's answer at one moment, in the user's signs. Leading axes are the caller's.
-
-    Attributes:
-        x: (N, n_var).
-        f: (N, n_obj); NaN in empty slots and for failed evaluations.
-        violation: (N,) zero where feasible; infinite where `f` is NaN.
-        mask: (N,) the rows that count: the feasible, or with none feasible, all evaluated.
-        evaluations: Spent so far, failed ones included.
-        failures: Evaluations with a NaN or infinite objective or a NaN constraint.
-        dropped: Solutions lost because a store of fixed capacity was full.
-        task: (N,) on a multitask problem, else None.
-        archive: The snapshot of the run's archive, if it has one.
-    """
-
-    x: Any
-    f: Any
-    violation: Any
-    mask: Any
-    evaluations: Any
-    failures: Any
-    dropped: Any
-    task: Any = None
-    archive: Any = None
+# Streams of a step's keys that no algorithm or problem reaches.
+_REPAIR_PAGE = np.uint32(2**32 - 1)
+_DUPLICATES_PAGE = np.uint32(2**32 - 2)
+_AGAIN_PAGE = np.uint32(2**32 - 3)
 
 
 class Carry(Module):
     """Everything that one seed needs in order to go on.
 
-    A run with an archive also has `log`, the current generation's offspring. One whose algorithm
-    may end it has `finished`.
+    Attributes:
+        log: In a run with an archive, the current generation's offspring.
+        finished: In a run that may end before its budget does, whether it has.
+        memory: In a run that eliminates duplicates, the points that it has evaluated.
+        draws: In a noisy run that evaluates its members again, how often it has.
     """
 
     state: Any
@@ -65,6 +50,8 @@ class Carry(Module):
     log: Population | None = None
     archive: Population | None = None
     finished: Array | None = None
+    memory: Memory | None = None
+    draws: Draws | None = None
 
 
 def _keys(seed: Array, generation: Any, steps: int) -> Array:
@@ -86,18 +73,49 @@ def _outline(tree: Any) -> Any:
 
 
 class Engine(Module):
-    """An algorithm that has been set up, with its context."""
+    """An algorithm that has been set up, with its context.
+
+    Attributes:
+        elimination: The rules for duplicates, or None if they are evaluated like any candidate.
+        noise: How the problem's noise is treated, or None.
+        held_back: The evaluations that score a noisy run's answer, or None. They come on top of
+            the context's budget, which is the search's.
+        users_code: What the user's operators, repair and so on compute now, or None without any.
+            As part of the engine's structure, it keeps a stale program from being used.
+    """
 
     algorithm: Algorithm
     context: Context
     archive: Archive | None
     maximize: tuple[bool, ...] = static()
+    elimination: Elimination | None = None
+    noise: Noise | None = None
+    held_back: Any = None
+    users_code: Hashable = static(None)
 
     def _context(self, spent: Any) -> Context:
         return self.context.replace(spent=spent)
 
-    def _admitted(self, candidates: Any, spent: Any, key: Array) -> Candidates:
-        """The candidates as the space repairs them, with those past the budget masked."""
+    def mended(self, key: Array, x: Array) -> Array:
+        """Rows as they are evaluated and kept: repaired, and inside the space."""
+        space = self.context.space
+
+        def inside(rows: Array) -> Array:
+            is_trusted = self.users_code is None  # The library's operators stay inside.
+            return fence(rows.astype(space.dtype) if is_trusted else space._inside(rows))
+
+        x = inside(x)
+        if not space._has_repair:
+            return x
+        repaired = space._repaired(random.key_on_page(key, _REPAIR_PAGE), x)
+        if repaired is not None and jnp.shape(repaired) != x.shape:
+            raise InputError(
+                f"{type(space).__name__}.repair must return the rows {x.shape} that it is given, "
+                f"got shape {jnp.shape(repaired)}."
+            )
+        return x if repaired is None else inside(jnp.asarray(repaired))
+
+    def _check(self, candidates: Any) -> None:
         name, space = type(self.algorithm).__name__, self.context.space
         if not isinstance(candidates, Candidates) or candidates.x.shape[1:] != (space.n_var,):
             raise InputError(f"{name} must ask for Candidates(x) with x of (k, {space.n_var}).")
@@ -108,17 +126,35 @@ class Engine(Module):
                 else "Join related problems with Problem.from_tasks."
             )
             raise InputError(f"{name} cannot run {self.context.n_tasks} task(s) at once. {remedy}")
+
+    def _within_budget(self, candidates: Candidates, spent: Any) -> Candidates:
         left, mask = self.context.budget - spent, candidates.mask
         if mask is None:
-            mask = jnp.arange(len(candidates.x), dtype=jnp.int32) < left
-        else:
-            mask &= jnp.cumsum(mask, dtype=jnp.int32) <= left
-        x = fence(candidates.x.astype(space.dtype))
-        if type(space).repair is not Space.repair:
-            repaired = space.repair(typed(random.bits(key, (2,), _REPAIR_PAGE)), x)
-            if repaired is not None:
-                return candidates.replace(x=fence(repaired), mask=mask, flip=None)
-        return candidates.replace(x=x, mask=mask)
+            return candidates.replace(mask=jnp.arange(len(candidates.x), dtype=jnp.int32) < left)
+        return candidates.replace(mask=mask & (jnp.cumsum(mask, dtype=jnp.int32) <= left))
+
+    def _admitted(
+        self, candidates: Any, spent: Any, key: Array, carry: Carry | None = None
+    ) -> Candidates:
+        """The candidates once they are repaired and new, with those past the budget masked."""
+        self._check(candidates)
+        space = self.context.space
+        candidates = candidates.replace(x=self.mended(key, candidates.x))
+        if space._has_repair:
+            candidates = candidates.replace(flip=None)
+        if self.elimination is not None:
+            if candidates.mask is None:
+                candidates = candidates.replace(mask=jnp.ones(len(candidates.x), bool))
+            candidates = self.elimination.renewed(
+                random.key_on_page(key, _DUPLICATES_PAGE),
+                self.algorithm,
+                space,
+                candidates,
+                memory=None if carry is None else carry.memory,
+                members=lambda: None if carry is None else self.algorithm.population(carry.state),
+                mended=self.mended,
+            )
+        return self._within_budget(candidates, spent)
 
     def _count(self, carry: Carry, asked: Any, f: Array, g: Array) -> tuple[Population, Carry]:
         offspring = evaluated(asked, flip(fence(f), self.maximize), fence(g))
@@ -154,6 +190,7 @@ class Engine(Module):
         keys, context = first_keys(seed), self._context(carry.spent)
         state = self.algorithm.init(keys[_TELL], context, population)
         carry = carry.replace(state=jax.tree.map(lambda a: jnp.array(a, jnp.result_type(a)), state))
+        carry = self._with_memories(carry, asked)
         if self.archive is None:
             return self.close_generation(carry)
         per_step = jax.eval_shape(lambda: self.ask(carry, keys)[0].x).shape[0]
@@ -161,18 +198,75 @@ class Engine(Module):
         archive = population.padded(self.archive.capacity, 0) if self.archive.capacity else None
         return self.close_generation(carry.replace(log=log, archive=archive))
 
+    def _with_memories(self, carry: Carry, first: Candidates) -> Carry:
+        """The first carry, with what duplicate elimination and re-evaluation keep."""
+        if self.elimination is None and not self.reevaluates:
+            return carry
+        members = jax.eval_shape(lambda: self.algorithm.population(carry.state))
+        if self.elimination is not None:
+            memory = self.elimination.empty(members.size, self.algorithm.steps)
+            carry = carry.replace(memory=self.elimination.noted(memory, self.context.space, first))
+        if self.reevaluates:
+            jax.eval_shape(lambda: self._revalued(carry, self.algorithm.population(carry.state)))
+            carry = carry.replace(draws=Draws.none(members.size))
+        return carry
+
+    @property
+    def reevaluates(self) -> bool:
+        """Whether each generation begins with `ask_again` and `tell_again`."""
+        return self.noise is not None and self.noise.reevaluate
+
+    @property
+    def _shares_keys(self) -> bool:
+        return self.noise is not None and self.noise.shared_keys
+
+    def _revalued(self, carry: Carry, members: Population) -> Any:
+        key = random.key_on_page(_keys(carry.seed, carry.generation, 1)[0, _TELL], _AGAIN_PAGE)
+        state = self.algorithm._revalued(key, self._context(carry.spent), carry.state, members)
+        if state is None:
+            raise InputError(
+                f"{type(self.algorithm).__name__} cannot take new values for its members. Leave "
+                "out reevaluate, or use another algorithm, such as NSGA2, NSGA3, SMSEMOA or MOEAD."
+            )
+        return jax.tree.map(lambda array: jnp.array(array, jnp.result_type(array)), state)
+
+    def ask_again(self, carry: Carry) -> Candidates:
+        """The members, to be evaluated once more before the next generation."""
+        members = self.algorithm.population(carry.state)
+        return self._within_budget(Candidates(members.x, members.mask, members.task), carry.spent)
+
+    def key_for_members(self, carry: Carry) -> Array:
+        """The key that evaluates `ask_again`'s rows. A shared one is also their children's."""
+        key = _keys(carry.seed, carry.generation + 1, self.algorithm.steps)[0, EVALUATE]
+        return key if self._shares_keys else random.key_on_page(key, _AGAIN_PAGE)
+
+    def tell_again(self, carry: Carry, asked: Candidates, f: Array, g: Array) -> Carry:
+        draws = carry.draws or Draws.none(len(asked.x))
+        fresh, carry = self._count(carry, asked, f, g)
+        members = self.algorithm.population(carry.state)
+        members, draws = draws.merged(members, fresh, average=not self._shares_keys)
+        return self._with_state(carry.replace(draws=draws), self._revalued(carry, members))
+
     def open_generation(self, carry: Carry) -> tuple[Carry, Array]:
         """Begin the next generation. Returns the keys of its steps too."""
         carry = carry.replace(generation=carry.generation + 1)
         if carry.log is not None:
             carry = carry.replace(log=carry.log.where(jnp.zeros_like(carry.log.mask)))
+        if self.elimination is not None and carry.memory is not None:
+            members = self.algorithm.population(carry.state)
+            memory = self.elimination.opened(carry.memory, self.context.space, members)
+            carry = carry.replace(memory=memory)
         keys = _keys(carry.seed, carry.generation, self.algorithm.steps)
+        if self._shares_keys:
+            words = jax.random.key_data(keys)
+            keys = typed(words.at[:, EVALUATE].set(words[:1, EVALUATE]))
         state = self.algorithm.prepare(keys[0, _PREPARE], self._context(carry.spent), carry.state)
         return self._with_state(carry, state), keys
 
     def ask(self, carry: Carry, keys: Array) -> tuple[Candidates, Carry]:
         candidates, state = self.algorithm.ask(keys[_ASK], self._context(carry.spent), carry.state)
-        return self._admitted(candidates, carry.spent, keys[_ASK]), self._with_state(carry, state)
+        admitted = self._admitted(candidates, carry.spent, keys[_ASK], carry)
+        return admitted, self._with_state(carry, state)
 
     def tell(
         self, carry: Carry, keys: Array, step: Array, asked: Candidates, f: Array, g: Array
@@ -180,12 +274,20 @@ class Engine(Module):
         offspring, carry = self._count(carry, asked, f, g)
         if carry.log is not None:
             carry = carry.replace(log=carry.log.put(step * offspring.size, offspring))
+        if self.elimination is not None and carry.memory is not None:
+            turn = step if self.algorithm.steps > 1 else None
+            memory = self.elimination.noted(carry.memory, self.context.space, asked, turn)
+            carry = carry.replace(memory=memory)
         state = self.algorithm.tell(keys[_TELL], self._context(carry.spent), carry.state, offspring)
         return self._with_state(carry, state)
 
     def close_generation(self, carry: Carry) -> Carry:
         """Ask whether the run is over, and offer the offspring to a bounded archive."""
-        carry = carry.replace(finished=self.algorithm.finished(carry.state))
+        finished = self.algorithm.finished(carry.state)
+        if self.elimination is not None and carry.memory is not None:
+            is_used_up = self.elimination.is_used_up(carry.memory, self.context.n_tasks)
+            finished = is_used_up if finished is None else finished | is_used_up
+        carry = carry.replace(finished=finished)
         if self.archive is None or carry.archive is None or carry.log is None:
             return carry
         key = random.key_of(carry.seed, ~carry.generation)  # No step draws from this stream.
@@ -209,6 +311,10 @@ class Engine(Module):
             values = problem._values(asked, keys[EVALUATE])
             return self.tell(carry, keys, item[1], asked, *values), None
 
+        if self.reevaluates:
+            members = self.ask_again(carry)
+            values = problem._traced(members.x, members.task, self.key_for_members(carry))
+            carry = self.tell_again(carry, members, *values)
         carry, keys = self.open_generation(carry)
         words, index = jax.random.key_data(keys), jnp.arange(len(keys), dtype=jnp.int32)
         if len(keys) == 1:
@@ -222,21 +328,11 @@ class Engine(Module):
 
     def _view(self, population: Population, carry: Carry) -> Snapshot:
         """Any population of this run, as the user sees it."""
-        feasible = population.mask & (population.violation <= 0)
-        if population.task is None:
-            any_feasible = feasible.any()
-        else:
-            found = jnp.zeros(self.context.n_tasks, bool).at[population.task].max(feasible)
-            any_feasible = found[population.task]
         return Snapshot(
-            x=population.x,
-            f=jnp.where(population.mask[:, None], flip(population.f, self.maximize), jnp.nan),
-            violation=population.violation,
-            mask=jnp.where(any_feasible, feasible, population.mask),
+            **users_view(population, self.maximize, self.context.n_tasks),
             evaluations=carry.spent,
             failures=carry.failures,
             dropped=self.algorithm.dropped(carry.state),
-            task=population.task,
         )
 
     def snapshot(self, carry: Carry) -> Snapshot:

@@ -1,4 +1,4 @@
-"""One seed on a problem in plain Python. It runs in the calling thread, which may matter to it."""
+"""Running a problem in plain Python. It stays in the calling thread, which may matter to it."""
 
 from collections.abc import Callable
 from typing import Any
@@ -10,17 +10,17 @@ from evojax_mo.core.problem import Problem
 from evojax_mo.io import _store
 from evojax_mo.runner.checkpoint import Arrays, Saved, Saver
 from evojax_mo.runner.chunk import Row
-from evojax_mo.runner.metrics import Metrics
+from evojax_mo.runner.evaluated import Evaluate, Evaluated, SharedAnswers, keys_of
+from evojax_mo.runner.examples import example_carry
+from evojax_mo.runner.job import Job
 from evojax_mo.runner.progress import Progress
 from evojax_mo.runner.records import Trail
-from evojax_mo.runner.stepper import Stepper, example_carry
-
-_measure = jax.jit(Metrics.measure, static_argnums=0)
+from evojax_mo.runner.stepper import Stepper
 
 
 def _restore(stepper: Stepper, saved: Saved | None) -> None:
     if saved and _store.under("carry.", saved.arrays):
-        like, trail = jax.eval_shape(example_carry, stepper.engine), Trail(stepper.engine.maximize)
+        like, trail = example_carry(stepper.engine), Trail(stepper.engine.maximize)
         trail.restore(saved.arrays)
         stepper.restore(_store.fill_leaves({"carry": like}, saved.arrays)["carry"], trail)
 
@@ -28,7 +28,8 @@ def _restore(stepper: Stepper, saved: Saved | None) -> None:
 class _Journal:
     """A generation's end and the evaluations since, so that a resumed run repeats none of them."""
 
-    def __init__(self, row: Row, stepper: Stepper, saver: Saver) -> None:
+    def __init__(self, row: Row, stepper: Stepper, saver: Saver, evaluate: Evaluate) -> None:
+        self._evaluate = evaluate
         self._checkpoint: Any = row.job.checkpoint
         self._seed, self._saver = int(row.job.seeds[row.at]), saver
         self._problem: Problem = row.job.recipe.problem
@@ -62,6 +63,7 @@ class _Journal:
     def evaluate(self, x: Any, task: Any, key: Any, count: Callable[[int], None]) -> Any:
         """As `Problem._hosted`, one row at a time where the problem allows it."""
         problem, start = self._problem, self._used
+        draws_by_key = problem.noisy and bool(problem.tasks)  # One key then serves a whole batch.
         questions = np.column_stack([x, np.zeros(len(x)) if task is None else task]).astype(float)
         width, known = questions.shape[1], 0
         for question, row in zip(questions, self._rows[start : start + len(x)], strict=False):
@@ -69,13 +71,13 @@ class _Journal:
                 break
             known += 1
         if known < len(x):
-            known = 0 if problem.noisy else known
+            known = 0 if draws_by_key else known
             self._rows = self._rows[: start + known]
         count(known)
-        together = problem.noisy or getattr(problem.objectives, "vectorized", False)
+        together = draws_by_key or getattr(problem.objectives, "vectorized", False)
         step = max(1, len(x)) if together else 1
         for rows in (slice(i, i + step) for i in range(known, len(x), step)):
-            found = problem._hosted(x[rows], None if task is None else task[rows], key, count)
+            found = self._evaluate(x[rows], None if task is None else task[rows], key, count)
             self._rows.extend(np.hstack([questions[rows], *found]))
             self._note()
         self._used += len(x)
@@ -84,29 +86,66 @@ class _Journal:
         return values[:, : problem.n_obj], values[:, problem.n_obj :]
 
 
-def run_on_host(row: Row, progress: Progress, saver: Saver) -> None:
+def _saved_answers(job: Job) -> SharedAnswers:
+    """All that the job's function has answered in earlier calls."""
+    problem = job.recipe.problem
+    answers = SharedAnswers(problem.n_obj, problem.n_constraints)
+    for saved in filter(None, map(job.saved, range(len(job.seeds)))):
+        evaluated = Evaluated()
+        evaluated.restore(saved.arrays)
+        answers.learn(evaluated.items())
+        if "journal" in saved.arrays:
+            x, task, values = np.split(
+                saved.arrays["journal"], [problem.n_var, problem.n_var + 1], 1
+            )
+            if problem.space.dtype.kind == "f" or np.abs(x).max() < 2**53:  # Then x is exact.
+                tasks = task[:, 0].astype(int) if problem.tasks else None
+                keys = keys_of(x.astype(problem.space.dtype), tasks)
+                answers.learn(zip(keys, values, strict=True))
+    return answers
+
+
+def _run_seed(row: Row, answers: SharedAnswers | None, progress: Progress, saver: Saver) -> None:
     (job, at), recipe = row, row.job.recipe
     stepper = Stepper(recipe.engine, int(job.seeds[at]), job.starts.of(at), job.starts.count)
     _restore(stepper, job.saved(at))
-    journal = job.checkpoint and _Journal(row, stepper, saver)
-    evaluate = journal.evaluate if journal else recipe.problem._hosted
-    progress.add(stepper.spent)
-    while not stepper.done:
-        if journal and not stepper.step:
-            whole = not stepper.spent or recipe.budget - stepper.spent >= recipe.largest_generation
+    evaluate: Evaluate = recipe.problem._hosted
+    if answers is not None:
+        evaluate = answers.sparing(evaluate, stepper.trail.evaluated)
+    journal = job.checkpoint and _Journal(row, stepper, saver, evaluate)
+    evaluate = journal.evaluate if journal else evaluate
+
+    def one_round() -> None:
         x, task = stepper.ask()
-        key = stepper.evaluation_key() if recipe.problem.noisy else None
+        key = stepper.evaluation_key() if recipe.problem.noisy and recipe.problem.tasks else None
         stepper.tell(*evaluate(x, task, key, progress.add))
-        if stepper.step:
-            continue
+
+    progress.add(stepper.spent)
+    while not stepper.has_searched:
+        # Only a generation that the budget cannot cut short is the same under a larger budget.
+        left = recipe.search_budget - stepper.spent
+        is_whole = journal and (not stepper.spent or left >= recipe.largest_generation)
+        one_round()
+        while not stepper.is_between_generations:
+            one_round()
         if recipe.metrics:
-            measured = _measure(recipe.metrics, stepper.snapshot())
+            measured = recipe.metrics.measure_now(stepper.snapshot())
             stepper.trail.record(jax.tree.map(np.atleast_1d, measured), None)
         if recipe.history and stepper.generation % recipe.history == 0:
             stepper.trail.remember(stepper.snapshot())
-        if journal and whole:
+        if journal and is_whole:
             journal.restart(stepper)
+    while not stepper.done:
+        one_round()
+    progress.add(recipe.budget - stepper.spent)
     job.keep(at, lambda: _store.named_leaves({"carry": stepper.carry}), stepper.trail)
     if recipe.history and stepper.generation % recipe.history:
         stepper.trail.remember(stepper.snapshot())
-    job.records.add(at, stepper.snapshot(), stepper.trail)
+    job.records.add(at, stepper.answer(), stepper.trail)
+
+
+def run_on_host(job: Job, progress: Progress, saver: Saver) -> None:
+    """Run the job's seeds one after another."""
+    answers = None if job.recipe.problem.noisy else _saved_answers(job)
+    for at in np.flatnonzero(~job.records.finished):
+        _run_seed(Row(job, int(at)), answers, progress, saver)

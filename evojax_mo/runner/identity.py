@@ -1,16 +1,23 @@
 """Telling whether saved work belongs to the same run, across processes and upgrades.
 
-The "settings" of two identities must be equal. Their "code" holds digests of what the
-user's functions trace to, which catch any change but compare only between equal libraries. After an
-upgrade two things stand in for them: the "probe", the problem's values at a few fixed points, and
-the "text" of a user's own algorithm.
+An identity is saved as JSON data with these parts:
+
+- "settings" must be equal.
+- "code" holds digests of what the user's functions trace to. They catch any change, but compare
+  only between equal "libraries".
+- "closure" holds digests of those functions and of all that they refer to. They stand in for
+  "code" after an upgrade, and always for the "hosted" functions, which run as plain Python.
+- "probe" is the problem's values at a few fixed points, and is also compared after an upgrade.
+- "defaults" are the library's decisions, which a resumed run follows.
+- "accepted" lists, by their "origin", earlier identities that the user has declared to be the same
+  problem.
 """
 
 import functools
 import hashlib
-import inspect
 import json
 import re
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -18,17 +25,22 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from evojax_mo.core.functions import fingerprint
-from evojax_mo.core.host import PymooAdapter
-from evojax_mo.core.module import Module
+from evojax_mo.core import closures
 from evojax_mo.core.precision import as_arrays
 from evojax_mo.core.problem import Problem
+from evojax_mo.runner import first_identity
+from evojax_mo.runner.closure_digests import Entries, changed_paths, digests
+from evojax_mo.runner.compile_cache import program_of
 from evojax_mo.runner.engine import Engine
-from evojax_mo.runner.programs import problem_fingerprint
-from evojax_mo.runner.stepper import blank_carry
+from evojax_mo.runner.users_code import Fingerprint, problem_fingerprint
 
 _PROBES = 8
-_PLAIN = bool | int | float | str | np.generic | np.ndarray
+_ABOUT_THE_PROBLEM = "data", "source"  # Settings that `same_problem` vouches for.
+SAME_PROBLEM = (
+    "If the change does not affect the values, pass same_problem=True (--same-problem on the "
+    "command line)."
+)
+Data = dict[str, Any]
 
 
 def digest(*values: Any) -> str:
@@ -53,31 +65,24 @@ def _libraries() -> str:
     return f"jax {jax.__version__}, {hashlib.sha256(b''.join(texts)).hexdigest()[:16]}"
 
 
-def _source(function: Any) -> list[Any]:
-    """A function's text, and the plain values that it refers to by name."""
-    if isinstance(function, functools.partial):
-        given = [*function.args, *function.keywords.values()]
-        return [*_source(function.func), *(v for v in given if isinstance(v, _PLAIN))]
-    owner = function.problem if isinstance(function, PymooAdapter) else function
-    owner = getattr(owner, "__self__", owner)
-    if inspect.isfunction(owner):
-        names = inspect.getclosurevars(owner)
-        values = [*names.nonlocals.values(), *(v for _, v in sorted(names.globals.items()))]
-        values += owner.__defaults__ or ()
-    else:
-        owner, values = type(owner), list(getattr(owner, "__dict__", {}).values())
-    try:
-        text = re.sub(r"\s+", " ", inspect.getsource(owner))
-    except (OSError, TypeError):
-        text = owner.__qualname__
-    plain = [v for v in values if isinstance(v, _PLAIN) and np.asarray(v).dtype != object]
-    return [text, *plain]
+class Watched:
+    """Some of a user's code, with digests of all that it refers to.
 
+    Plain Python may keep counts, logs or caches. Whatever changes while a run is calling it is
+    taken to be such bookkeeping, and no longer belongs to its identity.
+    """
 
-def host_source(problem: Problem) -> str:
-    """A digest of a host problem's functions, as far as reading them can tell."""
-    tasks: list[Any] = [task for task in problem.tasks or [problem] if task.on_host]
-    return digest(*(part for task in tasks for part in _source(task.objectives.function)))
+    def __init__(self, roots: dict[str, Any], is_hosted: bool) -> None:
+        self._roots = {name: root for name, root in roots.items() if root}
+        self.hosted = list(self._roots) if is_hosted else []
+        self.entries = digests(self._roots)
+
+    def refresh(self) -> None:
+        if self.hosted:
+            self.ignore(changed_paths(self.entries, digests(self._roots)))
+
+    def ignore(self, paths: Iterable[str]) -> None:
+        self.entries.update((path, {}) for path in paths if path in self.entries)
 
 
 def _values(problem: Problem, space: Any) -> tuple[jax.Array, jax.Array]:
@@ -86,48 +91,139 @@ def _values(problem: Problem, space: Any) -> tuple[jax.Array, jax.Array]:
     return x, jnp.hstack(problem._traced(x, tasks, key))
 
 
-def identify_problem(problem: Problem) -> dict[str, Any]:
+class ProblemIdentity:
     """The part of an identity that all algorithms share. A host function is never called."""
-    data = digest(*jax.tree.leaves([task.data for task in problem.tasks or [problem]]))
-    found: dict[str, Any] = {"settings": {"maximize": list(problem.maximize), "data": data}}
-    if problem.on_host:
-        return found | {"code": {}, "probe": None}
-    # A fresh function, since JAX would not notice a changed closure.
-    evaluate = jax.jit(lambda *both: _values(*both))
-    x, values = jax.device_get(evaluate(*as_arrays((problem, problem.space.rounded()))))
-    probe = {"x": float(np.sum(x, dtype=float)), "values": [str(v) for v in values.ravel()]}
-    return found | {"code": {"problem": problem_fingerprint(problem)}, "probe": probe}
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        data = digest(*jax.tree.leaves([task.data for task in problem.tasks or [problem]]))
+        self.settings = {"maximize": list(problem.maximize), "data": data}
+        self.code: dict[str, str] = {}
+        self.probe: Data | None = None
+        is_hosted = problem.on_host
+        if not is_hosted:
+            arrays = problem._in_arrays(), as_arrays(problem.space.rounded())
+            traced = problem_fingerprint(arrays[0])
+            is_hosted = traced.calls_python
+            self.code["problem"] = traced.digest
+            x, values = jax.device_get(program_of(_values, *arrays, code=traced)(*arrays))
+            self.probe = {
+                "x": float(np.sum(x, dtype=float)),
+                "values": list(map(str, values.ravel())),
+            }
+        functions = closures.foreign_functions(problem._code)
+        self.watched = Watched({"problem": functions}, is_hosted)
 
 
-def _users_code(value: Any) -> list[Any]:
-    """The functions and methods in a tree of modules that the library did not write."""
-    if isinstance(value, list | tuple):
-        return [function for item in value for function in _users_code(item)]
-    if not isinstance(value, Module):
-        return [value] * callable(value)
-    kinds = [
-        kind for kind in type(value).__mro__[:-1] if not kind.__module__.startswith("evojax_mo.")
-    ]
-    methods = [m for k in kinds for name, m in vars(k).items() if not name.startswith("__")]
-    return [*filter(inspect.isfunction, methods), *_users_code(list(vars(value).values()))]
+class Identity:
+    """The identity of one run, whose saved form follows what its code changes by itself.
+
+    Args:
+        problem: None for an `AskTell`, which has no problem.
+        settings: JSON data that must stay the same.
+        defaults: From `Defaults.record`.
+        metrics: The user's functions by name, and the digest of their trace.
+        same_problem: Whether saved work is accepted although its code or data differ.
+    """
+
+    def __init__(
+        self,
+        engine: Engine,
+        problem: ProblemIdentity | None,
+        settings: Data,
+        defaults: Data,
+        metrics: tuple[Data, str] | None = None,
+        same_problem: bool = False,
+    ) -> None:
+        self._same_problem = same_problem
+        self._accepted: set[str] = set()
+        traced: Any = engine.users_code or Fingerprint("")
+        code = dict(problem.code) if problem else {}
+        if traced.digest:
+            code["algorithm or repair"] = traced.digest
+        parts = {
+            "algorithm": closures.foreign_functions([engine.algorithm, engine.archive]),
+            "space": closures.foreign_functions(engine.context.space),
+        }
+        self._watched = [Watched(parts, traced.calls_python)]
+        if problem is not None:
+            self._watched.append(problem.watched)
+            settings = settings | problem.settings
+        if metrics is not None:
+            code["metrics"] = metrics[1]
+            self._watched.append(
+                Watched({"metrics": closures.foreign_functions(metrics[0])}, False)
+            )
+        self._fixed = {
+            "settings": json.loads(json.dumps(settings)),
+            "code": code,
+            "probe": problem and problem.probe,
+            "text": digest(*first_identity.algorithm_source(engine.algorithm, engine.archive)),
+            "libraries": _libraries(),
+            "defaults": defaults,
+        }
+        # A name for this very code, from before any of its values were found to be self-changing.
+        hosted = [watched.entries for watched in self._watched if watched.hosted]
+        self._fixed["origin"] = digest(self._fixed["settings"], code, hosted, _libraries())
+
+    @property
+    def data(self) -> Data:
+        closure: Entries = {}
+        for watched in self._watched:
+            closure.update(watched.entries)
+        hosted = [name for watched in self._watched for name in watched.hosted]
+        accepted = sorted(self._accepted)
+        return self._fixed | {"closure": closure, "hosted": hosted, "accepted": accepted}
+
+    def refreshed(self) -> Data:
+        """`data`, after a look at what the user's code has changed by itself so far."""
+        for watched in self._watched:
+            watched.refresh()
+        return self.data
+
+    def learn_from(self, saved: Data) -> None:
+        """Take over what saved work knows to be self-changing, and what it has accepted."""
+        if not _changed_setting("", *(_own_settings(own) for own in (saved, self._fixed))):
+            bookkeeping = [path for path, entry in saved.get("closure", {}).items() if not entry]
+            for watched in self._watched:
+                watched.ignore(bookkeeping)
+            if not difference(saved, self.data):
+                self._accepted.update(saved.get("accepted", ()))
+
+    def objection(self, saved: Data, *, may_accept: bool = True) -> str | None:
+        """Why `saved` is another run, in words, or None if this one may go on from it.
+
+        Without `may_accept`, what the user has said with `same_problem` is set aside.
+        """
+        change = difference(saved, self.data)
+        if change is None or not is_about_code(saved, self._fixed):
+            return change
+        if self._same_problem and may_accept:
+            self._accepted.update([_code_digest(saved), *saved.get("accepted", ())])
+        return None if _code_digest(saved) in self._accepted else change
 
 
-def _one_round(engine: Engine) -> Any:
-    carry, keys = engine.open_generation(blank_carry(engine))
-    asked, carry = engine.ask(carry, keys[0])
-    counts = engine.context.n_obj, engine.context.n_constraints
-    values = (jnp.zeros((len(asked.x), count)) for count in counts)
-    return engine.snapshot(engine.tell(carry, keys[0], jnp.int32(0), asked, *values))
+def defaults_of(saved: Data) -> Data:
+    """What `Defaults.following` needs of a saved identity."""
+    return saved.get("defaults") or {"dtype": saved["settings"].get("dtype")}
 
 
-def identify(engine: Engine, problem: dict[str, Any], settings: dict[str, Any]) -> dict[str, Any]:
-    """The identity of a run, as JSON data, given `identify_problem`'s part."""
-    code, own = dict(problem["code"]), _users_code([engine.algorithm, engine.archive])
-    if own:
-        code["algorithm"] = fingerprint(_one_round, engine)
-    text = digest(*(part for function in own for part in _source(function)))
-    settings = json.loads(json.dumps(settings | problem["settings"]))
-    return problem | {"settings": settings, "code": code, "text": text, "libraries": _libraries()}
+def _own_settings(identity: Data) -> Data:
+    return {k: v for k, v in identity["settings"].items() if k not in _ABOUT_THE_PROBLEM}
+
+
+def settings_digest(identity: Data) -> str:
+    """Equal for identities that differ in nothing but the problem's code and data."""
+    return digest(_own_settings(identity))
+
+
+def is_about_code(saved: Data, given: Data) -> bool:
+    """Whether two identities differ, if at all, in what `same_problem` vouches for."""
+    return not _changed_setting("", _own_settings(saved), _own_settings(given))
+
+
+def _code_digest(identity: Data) -> str:
+    return str(identity.get("origin") or digest(identity["settings"], identity["code"]))
 
 
 def _changed_setting(name: str, saved: Any, given: Any) -> str | None:
@@ -143,21 +239,39 @@ def _changed_setting(name: str, saved: Any, given: Any) -> str | None:
     return f"{name[1:]} was {both}" if plain else f"{name[1:]} has changed"
 
 
-def difference(saved: dict[str, Any], given: dict[str, Any]) -> str | None:
+def _changed_closure(saved: Data, given: Data, roles: Iterable[str]) -> str | None:
+    for path in changed_paths(saved["closure"], given["closure"]):
+        role, rest = re.fullmatch(r"(\w+)(?:\[\d+\])?\.?(.*)", path, re.DOTALL).groups()  # type: ignore[union-attr]
+        if role in roles and rest:
+            return f"`{rest[-80:]}`, which the {role} uses, has changed"
+        if role in roles:
+            return f"the code of the {role} has changed"
+    for role in roles:
+        if (role in saved["closure"]) != (role in given["closure"]):
+            return f"the code of the {role} has changed"
+    return None
+
+
+def _gives_other_values(old: Data | None, new: Data | None) -> bool:
+    if not (old and new and np.isclose(old["x"], new["x"], rtol=1e-5)):
+        return False
+    before, now = (np.array(probe["values"], float) for probe in (old, new))
+    floor = 1e-5 * np.abs(before[np.isfinite(before)]).max(initial=0)
+    return not np.allclose(before, now, rtol=1e-3, atol=floor, equal_nan=True)
+
+
+def difference(saved: Data, given: Data) -> str | None:
     """How two identities differ, in words, or None if they are the same run."""
     if found := _changed_setting("", saved["settings"], given["settings"]):
         return found
+    has_closures = "closure" in saved and "closure" in given
     if saved["libraries"] == given["libraries"]:
         for name in saved["code"] | given["code"]:
             if saved["code"].get(name) != given["code"].get(name):
                 return f"the code of the {name} has changed"
-        return None
-    if saved["text"] != given["text"]:
-        return "the code of the algorithm has changed"
-    old, new = saved["probe"], given["probe"]
-    if old and new and np.isclose(old["x"], new["x"], rtol=1e-5):
-        a, b = (np.array(probe["values"], float) for probe in (old, new))
-        floor = 1e-5 * np.abs(a[np.isfinite(a)]).max(initial=0)
-        if not np.allclose(a, b, rtol=1e-3, atol=floor, equal_nan=True):
-            return "the problem gives other values"
-    return None
+        return _changed_closure(saved, given, given["hosted"]) if has_closures else None
+    if _gives_other_values(saved["probe"], given["probe"]):
+        return "the problem gives other values"
+    if has_closures:
+        return _changed_closure(saved, given, ("problem", "algorithm", "space", "metrics"))
+    return "the code of the algorithm has changed" if saved["text"] != given["text"] else None

@@ -14,16 +14,18 @@ import numpy as np
 from evojax_mo.core import checks
 from evojax_mo.core.errors import InputError
 from evojax_mo.core.module import describe
-from evojax_mo.core.precision import as_arrays, float_dtype
+from evojax_mo.core.precision import as_arrays, float_dtype, is_x64
 from evojax_mo.core.problem import Problem
-from evojax_mo.runner import arguments, identity
+from evojax_mo.runner import arguments, first_identity
 from evojax_mo.runner.checkpoint import Arrays, Checkpoint, Saved
+from evojax_mo.runner.defaults import FIRST_EDITION, Defaults
 from evojax_mo.runner.engine import Engine
+from evojax_mo.runner.examples import example_candidates, example_snapshot
+from evojax_mo.runner.identity import Identity, ProblemIdentity, digest
 from evojax_mo.runner.metrics import Metrics
-from evojax_mo.runner.programs import problem_fingerprint
 from evojax_mo.runner.records import Records, Trail, check_memory
 from evojax_mo.runner.result import Result
-from evojax_mo.runner.stepper import example_candidates, example_snapshot
+from evojax_mo.runner.users_code import Fingerprint, problem_fingerprint
 
 MAX_CHUNK = 2**16
 
@@ -40,18 +42,31 @@ def describe_run(engine: Engine, name: str, space: Any) -> dict[str, Any]:
     """The settings that a result records, as JSON data."""
     context = engine.context
     sizes = {"n_obj": context.n_obj, "n_constraints": context.n_constraints}
-    return {
+    settings = {
         "algorithm": describe(engine.algorithm),
         "problem": {"name": name, "space": describe(space), **sizes, "n_tasks": context.n_tasks},
         "archive": describe(engine.archive),
-        "evaluations": int(context.budget),
+        "evaluations": arguments.whole_budget(engine),
         "dtype": str(float_dtype()),
         "backend": jax.default_backend(),
+        "eliminates_duplicates": engine.elimination is not None,
     }
+    noise = engine.noise
+    if noise is not None and (noise.shared_keys or noise.reevaluate or noise.final_share != 0):
+        settings["noise"] = describe(noise)
+    return settings
+
+
+def fixed_settings(settings: dict[str, Any]) -> dict[str, Any]:
+    """Those of `describe_run` that must stay the same for saved work to go on."""
+    return {k: v for k, v in settings.items() if k not in ("backend", "eliminates_duplicates")}
 
 
 class Recipe:
-    """All that decides a run's result apart from its seed. It is in the current precision."""
+    """All that decides a run's result apart from its seed.
+
+    Without `defaults` it is in the current precision. Its arrays belong within `precision()`.
+    """
 
     def __init__(
         self,
@@ -61,24 +76,49 @@ class Recipe:
         archive: Any = None,
         history: Any = None,
         metrics: Any = None,
+        defaults: Defaults | None = None,
     ) -> None:
+        arguments.check_problem(problem)
+        self._given = algorithm, problem, evaluations, archive, history, metrics
+        self.defaults = defaults or Defaults(is_x64())
         self.history = read_history(history)
-        self._plain, self.rows = arguments.engine_for(algorithm, problem, evaluations, archive)
-        self.settings = describe_run(self._plain, problem.name, problem.space)
+        self.problem = problem = self.defaults.for_problem(problem)
+        algorithm = self.defaults.for_algorithm(algorithm)
+        with self.precision():
+            self._plain, self.rows = arguments.engine_for(algorithm, problem, evaluations, archive)
+            self.settings = describe_run(self._plain, problem.name, problem.space)
+            self.engine = as_arrays(self._plain)
+            self.example = example_snapshot(self.engine)
+            self.metrics = Metrics(metrics, self.example, problem.maximize)
         self.settings["history"] = self.history
-        self.problem, self.budget = problem, int(self._plain.context.budget)
-        self.engine = as_arrays(self._plain)
-        self.example = jax.eval_shape(example_snapshot, self.engine)
-        self.metrics = Metrics(metrics, self.example)
         self._generations = self.budget // self.engine.algorithm.population_size + 1
         self.snapshots = self._generations // self.history + 2 if self.history else 0
 
-    def changed(self, evaluations: int, settings: dict[str, Any]) -> "Recipe":
+    def precision(self) -> contextlib.AbstractContextManager[None]:
+        algorithm, problem, _, archive, _, metrics = self._given
+        traced = None if problem.on_host else problem._code
+        return self.defaults.active(algorithm, traced, problem.space, archive, metrics)
+
+    @property
+    def budget(self) -> int:
+        return arguments.whole_budget(self._plain)
+
+    @property
+    def search_budget(self) -> int:
+        """The budget without what a noisy run holds back."""
+        return int(self._plain.context.budget)
+
+    def with_defaults(self, defaults: Defaults) -> "Recipe":
+        return self if defaults == self.defaults else Recipe(*self._given, defaults)
+
+    def changed(self, searching: int, held_back: int, settings: dict[str, Any]) -> "Recipe":
         """With another budget and other numbers. What has been traced is kept."""
-        other, plain = copy.copy(self), arguments.with_numbers(self._plain, settings)
-        other._plain = plain.replace(context=plain.context.replace(budget=np.int32(evaluations)))
-        other.engine, other.budget = as_arrays(other._plain), evaluations
-        described = {"algorithm": describe(plain.algorithm), "evaluations": evaluations}
+        other = copy.copy(self)
+        with self.precision():
+            plain = arguments.with_numbers(self._plain, settings)
+            other._plain = arguments.with_budget(plain, searching, held_back)
+            other.engine = as_arrays(other._plain)
+        described = {"algorithm": describe(plain.algorithm), "evaluations": other.budget}
         other.settings = self.settings | described
         return other
 
@@ -88,34 +128,50 @@ class Recipe:
     @functools.cached_property
     def arrays(self) -> Problem:
         """The problem, with JAX's arrays as its leaves."""
-        return as_arrays(self.problem)
+        return self.problem._in_arrays()
 
     @functools.cached_property
-    def fingerprint(self) -> str:
+    def fingerprint(self) -> Fingerprint:
         return problem_fingerprint(self.arrays)
 
     @functools.cached_property
     def largest_generation(self) -> int:
         """With at least this many evaluations left, the budget cannot cut a generation short."""
-        asked = jax.eval_shape(example_candidates, self.engine)
-        return max(1, self.engine.algorithm.steps * len(asked.x))
+        children = self.engine.algorithm.steps * len(example_candidates(self.engine).x)
+        members = len(self.example.x) if self.engine.reevaluates else 0
+        return max(1, children + members)
 
     @property
     def follows_budget(self) -> bool:
         """Whether the algorithm has a schedule that spans the budget."""
-        with contextlib.suppress(InputError):
+        with contextlib.suppress(InputError), self.defaults.active():
             self._plain.algorithm.setup(self._plain.context.replace(open_ended=True))
             return False
         return True
 
-    def identity(self, problem: dict[str, Any], **more: Any) -> dict[str, Any]:
-        """Given `identify_problem`'s part. The budget is left to `more`."""
-        settings = {k: v for k, v in self.settings.items() if k not in ("evaluations", "backend")}
-        found = identity.identify(self.engine, problem, settings | more)
+    def identity(
+        self,
+        problem: ProblemIdentity | None = None,
+        *,
+        same_problem: bool = False,
+        with_source: bool = False,
+        **more: Any,
+    ) -> Identity:
+        """What saved work must agree with. The budget is left to `more`.
+
+        `problem` may be given to spare finding it again. `with_source` is for the formats whose
+        first version holds a digest of a host function's text among the settings.
+        """
+        settings = {k: v for k, v in fixed_settings(self.settings).items() if k != "evaluations"}
         if self.metrics:
-            found["settings"]["metrics"] = self.metrics.names
-            found["code"]["metrics"] = self.metrics.digest
-        return found
+            settings["metrics"] = self.metrics.names
+        if with_source and self.defaults.edition == FIRST_EDITION:
+            settings["source"] = digest(*first_identity.host_source(self.problem))
+        metrics = (self.metrics.given, self.metrics.digest) if self.metrics else None
+        with self.precision():
+            problem = problem or ProblemIdentity(self.problem)
+            about = settings | more, self.defaults.record(), metrics, same_problem
+            return Identity(self._plain, problem, *about)
 
 
 @dataclasses.dataclass(eq=False)
@@ -130,13 +186,13 @@ class Job:
 
     def __post_init__(self) -> None:
         recipe, count = self.recipe, len(self.seeds)
-        self.starts = arguments.StartingPoints(
-            self.initial, recipe.problem.space, recipe.rows, count
-        )
+        with recipe.defaults.active():
+            space = recipe.problem.space
+            self.starts = arguments.StartingPoints(self.initial, space, recipe.rows, count)
         recipe.check_memory(count)
-        self.records = Records(recipe.example, count)
+        self.records = Records(recipe.example, count, recipe.engine.held_back is not None)
 
-    def resume(self, folder: Path, identity: dict[str, Any]) -> None:
+    def resume(self, folder: Path, identity: Identity) -> None:
         self.checkpoint = Checkpoint(folder, identity, self.recipe.budget, self.seeds)
 
     def saved(self, index: int) -> Saved | None:

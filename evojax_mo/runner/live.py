@@ -1,18 +1,18 @@
 """Runs that pause, so that their caller can look at them and change their numbers."""
 
+import dataclasses
 from collections.abc import Sequence
 from typing import Any
 
-import jax
 import numpy as np
 
 from evojax_mo.core import checks
 from evojax_mo.core.algorithm import Algorithm
 from evojax_mo.core.errors import InputError
-from evojax_mo.core.precision import wants_x64
 from evojax_mo.core.problem import Problem
 from evojax_mo.runner import arguments
 from evojax_mo.runner.checkpoint import Saved
+from evojax_mo.runner.defaults import Defaults
 from evojax_mo.runner.devices import read_devices
 from evojax_mo.runner.dispatch import run_jobs
 from evojax_mo.runner.job import Job, Recipe, read_chunk_size
@@ -30,6 +30,7 @@ class Live:
 
     The arguments are those of `run`. A pause at the end of a generation changes nothing; one within
     a generation cuts it short. An algorithm with a schedule over its budget is refused.
+    On a noisy problem, a share of each `advance` scores its answer afresh; see `Noise`.
     """
 
     def __init__(
@@ -45,17 +46,20 @@ class Live:
         devices: int | Sequence[Any] | None = None,
     ) -> None:
         self._seeds, self._chunk_size = arguments.read_seeds(seeds), read_chunk_size(chunk_size)
-        self._x64, self._devices, self._initial = wants_x64(dtype), read_devices(devices), initial
+        self._devices, self._initial = read_devices(devices), initial
         self._states: dict[int, Saved] = {}
         self._spent = 0
-        with jax.enable_x64(self._x64):
-            self._recipe = Recipe(algorithm, problem, arguments.MAX_EVALUATIONS, archive)
-            if self._recipe.follows_budget:
-                raise InputError(
-                    f"{type(algorithm).__name__} follows a schedule over its budget, and a live "
-                    "run has none. Use run."
-                )
-            Job(self._recipe, self._seeds, initial)
+        self._spent_on_scores = 0
+        arguments.check_problem(problem)
+        budget = arguments.MAX_EVALUATIONS
+        defaults = Defaults.choose(problem, dtype, budget)
+        self._recipe = Recipe(algorithm, problem, budget, archive, defaults=defaults)
+        if self._recipe.follows_budget:
+            raise InputError(
+                f"{type(algorithm).__name__} follows a schedule over its budget, and a live "
+                "run has none. Use run."
+            )
+        Job(self._recipe, self._seeds, initial)
 
     @property
     def evaluations(self) -> int:
@@ -64,8 +68,7 @@ class Live:
 
     def update(self, **settings: Any) -> None:
         """Change numbers of the algorithm, such as POMC's `budget`. Nothing compiles again."""
-        with jax.enable_x64(self._x64):
-            self._recipe = self._recipe.changed(self._recipe.budget, settings)
+        self._recipe = self._recipe.changed(self._recipe.search_budget, 0, settings)
 
     def advance(self, evaluations: int, *, progress: bool = True) -> Result:
         """Give each seed this many more evaluations. An error or Ctrl-C undoes the call."""
@@ -75,13 +78,23 @@ class Live:
         algorithm = self._recipe.engine.algorithm
         least = 1 if self._spent or algorithm.grows else self._recipe.rows
         most = arguments.MAX_EVALUATIONS - self._spent
-        total = self._spent + checks.whole_number("evaluations", evaluations, least, most)
-        with jax.enable_x64(self._x64):
-            recipe, states = self._recipe.changed(total, {}), dict(self._states)
-            job = Job(recipe, self._seeds, self._initial, states=states)
-            with Progress(progress, type(algorithm).__name__, total * len(self._seeds)) as bar:
-                (result,) = run_jobs([job], self._devices, self._chunk_size, bar)
+        evaluations = checks.whole_number("evaluations", evaluations, least, most)
+        noise = self._recipe.problem.noise
+        held_back = noise._held_back(evaluations, algorithm.population_size, least) if noise else 0
+        total = self._spent + evaluations
+        searching = total - self._spent_on_scores - held_back
+        recipe = self._recipe.changed(searching, held_back, {})
+        states = dict(self._states)
+        job = Job(recipe, self._seeds, self._initial, states=states)
+        with Progress(progress, type(algorithm).__name__, recipe.budget * len(self._seeds)) as bar:
+            (result,) = run_jobs([job], self._devices, self._chunk_size, bar)
+        result = dataclasses.replace(
+            result,
+            evaluations=result.evaluations + self._spent_on_scores,
+            settings=result.settings | {"evaluations": total},
+        )
         self._recipe, self._states, self._spent = recipe, states, total
+        self._spent_on_scores += held_back
         return result
 
     def _state(self, name: str) -> np.ndarray:

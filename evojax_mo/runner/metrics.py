@@ -1,5 +1,7 @@
 """Users' indicators, computed on the device after every generation."""
 
+import functools
+import inspect
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -9,16 +11,34 @@ from jax import Array
 
 from evojax_mo.core.errors import InputError
 from evojax_mo.core.functions import fingerprint, identity
+from evojax_mo.runner.compile_cache import outline, remembered
 from evojax_mo.runner.engine import Snapshot
 
 COUNT = "evaluations"
 _EXAMPLE = "metrics={'hv': functools.partial(emo.indicators.hypervolume, reference=[1.1, 1.1])}"
 
 
+def _with_directions(metric: Callable[..., Any], maximize: tuple[bool, ...]) -> Callable[..., Any]:
+    """Give a metric the problem's `maximize`, if it takes that and has not been given its own."""
+    try:
+        parameter = inspect.signature(metric).parameters.get("maximize")
+    except (TypeError, ValueError):
+        return metric
+    is_given = isinstance(metric, functools.partial) and "maximize" in metric.keywords
+    if parameter is None or is_given:
+        return metric
+    return functools.partial(metric, maximize=maximize)
+
+
 class Metrics:
     """Named functions ``metric(f, mask=mask)``. Two that compute the same compare equal."""
 
-    def __init__(self, metrics: Mapping[str, Callable[..., Any]] | None, example: Snapshot) -> None:
+    def __init__(
+        self,
+        metrics: Mapping[str, Callable[..., Any]] | None,
+        example: Snapshot,
+        maximize: tuple[bool, ...] = (),
+    ) -> None:
         metrics = {} if metrics is None else metrics
         if not isinstance(metrics, Mapping) or not all(
             isinstance(name, str) and callable(metric) for name, metric in metrics.items()
@@ -26,7 +46,11 @@ class Metrics:
             raise InputError(f"metrics must map names to functions, as in {_EXAMPLE}.")
         if COUNT in metrics:
             raise InputError(f"The metric {COUNT!r} is always recorded. Choose another name.")
-        self._functions = dict(metrics)
+        self.given = dict(metrics)
+        self._functions = {
+            name: _with_directions(metric, maximize or (False,) * example.f.shape[-1])
+            for name, metric in metrics.items()
+        }
         for name in metrics:
             try:
                 shape = jax.eval_shape(lambda s, name=name: self._one(name, s), example).shape
@@ -48,6 +72,14 @@ class Metrics:
         """Each metric of the feasible rows, beside the evaluation count; empty without any."""
         values = {name: self._one(name, snapshot) for name in self._functions}
         return {COUNT: snapshot.evaluations, **values} if values else {}
+
+    def measure_now(self, snapshot: Snapshot) -> dict[str, Array]:
+        """`measure` outside a compiled run."""
+        key = "metrics", self, outline(snapshot)
+        program = remembered(
+            key, lambda: jax.jit(lambda s: self.measure(s)).lower(snapshot).compile()
+        )
+        return program(snapshot)
 
     def __len__(self) -> int:
         return len(self._functions)

@@ -3,7 +3,7 @@
 import functools
 import threading
 from collections import OrderedDict
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -13,14 +13,15 @@ import numpy as np
 from jax import Array, lax
 
 from evojax_mo.core.errors import InputError
-from evojax_mo.core.functions import fingerprint
 from evojax_mo.core.precision import float_dtype
 from evojax_mo.core.problem import Problem
 from evojax_mo.kernels.blas import batches_lapack
 from evojax_mo.kernels.native import SMALL, natively, obstacles
 from evojax_mo.runner.arguments import tree_bytes
+from evojax_mo.runner.compile_cache import outline
 from evojax_mo.runner.engine import Carry, Engine, Snapshot
 from evojax_mo.runner.metrics import Metrics
+from evojax_mo.runner.users_code import Fingerprint
 
 _MAX_RECORDS = 256
 _RECORD_BYTES = 2**19  # For each seed.
@@ -213,24 +214,10 @@ _cache: OrderedDict[Any, _Entry] = OrderedDict()
 _lock = threading.Lock()
 
 
-def problem_fingerprint(problem: Problem) -> str:
-    def evaluate(problem: Problem, x: Array) -> Any:
-        values = problem._traced(x, jnp.zeros(1, jnp.int32), jax.random.key(0))
-        return values, problem.delta and problem._change(x[0], jnp.int32(0))
-
-    return fingerprint(evaluate, problem, np.zeros((1, problem.n_var), problem.space.dtype))
-
-
-def outline(tree: Any) -> Hashable:
-    """Trees of arrays with the same outline share their compiled programs."""
-    leaves, structure = jax.tree.flatten(tree)
-    return structure, tuple((leaf.shape, leaf.dtype) for leaf in leaves)
-
-
 def compiled(
     engine: Engine,
     problem: Problem,
-    traced: str,
+    traced: Fingerprint,
     lanes: int,
     metrics: Metrics,
     swept: tuple[bool, ...],

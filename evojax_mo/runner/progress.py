@@ -29,6 +29,12 @@ class Progress:
                 self._bar = self._open() if self._bar is None else self._bar
                 self._bar.update(amount)
 
+    def extend(self, amount: int) -> None:
+        """Add work that was not foreseen."""
+        self._options["total"] += amount
+        if self._bar is not None:
+            self._bar.total = self._options["total"]
+
     def relabel(self, label: str) -> None:
         self._options["desc"] = label
         if self._bar is not None:

@@ -12,7 +12,8 @@ from evojax_mo.core.population import Population
 from evojax_mo.io._store import named_leaves, under
 from evojax_mo.runner.arguments import tree_bytes
 from evojax_mo.runner.engine import Snapshot
-from evojax_mo.runner.result import Result
+from evojax_mo.runner.evaluated import Evaluated
+from evojax_mo.runner.result import EMPTY_SLOT, Result
 from evojax_mo.subset._archive import HostArchive
 
 
@@ -50,13 +51,17 @@ def _stack_padded(series: list[Any]) -> Any:
 
 
 class Trail:
-    """What one seed leaves behind on the host: history, metrics and an unbounded archive."""
+    """What one seed leaves behind on the host: history, metrics and an unbounded archive.
+
+    A run on the host also keeps the points that it has `evaluated`.
+    """
 
     def __init__(self, maximize: tuple[bool, ...]) -> None:
         self._maximize = maximize
         self.history: list[Snapshot] = []
         self.metrics: list[dict[str, np.ndarray]] = []
         self.archive: HostArchive | None = None
+        self.evaluated = Evaluated()
 
     def remember(self, snapshot: Snapshot) -> None:
         self.history.append(snapshot.replace(archive=None))
@@ -70,10 +75,11 @@ class Trail:
             self.archive.add(log)
 
     def copy(self) -> "Trail":
-        """One that later additions do not reach. The arrays are shared."""
+        """A copy to be saved, which later records do not change. The arrays are shared."""
         other = Trail(self._maximize)
         other.history, other.metrics = list(self.history), list(self.metrics)
         other.archive = self.archive and self.archive.copy()
+        other.evaluated = self.evaluated.for_saving()
         return other
 
     def stacked(self) -> tuple[Any, Any]:
@@ -87,7 +93,8 @@ class Trail:
     def arrays(self) -> dict[str, np.ndarray]:
         history, metrics = self.stacked()
         kept = self.archive and self.archive.kept()
-        return named_leaves({"history": history, "metric": metrics, "kept": kept})
+        arrays = named_leaves({"history": history, "metric": metrics, "kept": kept})
+        return arrays | self.evaluated.arrays()
 
     def restore(self, arrays: dict[str, np.ndarray]) -> None:
         """The inverse of `arrays`, on an empty trail."""
@@ -96,55 +103,91 @@ class Trail:
             self.history = [Snapshot(**{k: v[t] for k, v in history.items()}) for t in times]
         kept = under("kept.", arrays)
         self.record(under("metric.", arrays), Population(**kept) if kept else None)
+        self.evaluated.restore(arrays)
 
     def with_archive(self, final: Snapshot) -> Snapshot:
-        if self.archive is None:
+        if self.archive is None or final.archive is not None:
             return final
         kept = self.archive.kept()
         rows = {"x": kept.x, "violation": kept.violation, "mask": kept.mask}
         return final.replace(archive=final.replace(f=flip(kept.f, self._maximize), **rows))
 
 
-def stack_padded_sets(archives: list[Snapshot]) -> Snapshot:
-    """Fill each seed's archive up to the largest with empty slots, and stack them."""
-    size = max(1, *(len(archive.x) for archive in archives))
-    stacked = {}
-    for name, empty in {"x": 0, "f": np.nan, "violation": np.inf, "mask": False}.items():
-        parts = [getattr(archive, name) for archive in archives]
-        stacked[name] = np.full((len(parts), size, *parts[0].shape[1:]), empty, parts[0].dtype)
-        for row, part in zip(stacked[name], parts, strict=True):
-            row[: len(part)] = part
-    for name in ("evaluations", "failures", "dropped"):
-        stacked[name] = np.array([getattr(archive, name) for archive in archives])
-    return Snapshot(**stacked)
+def _filled_up(snapshot: Snapshot, size: int) -> Snapshot:
+    """`snapshot` with empty slots added, so that it has `size` rows."""
+    filled = {}
+    for name, empty in EMPTY_SLOT.items():
+        if (rows := getattr(snapshot, name)) is not None:
+            filled[name] = np.full((size, *rows.shape[1:]), empty, rows.dtype)
+            filled[name][: len(rows)] = rows
+    return snapshot.replace(**filled)
+
+
+def with_padded_archive(snapshot: Snapshot) -> Snapshot:
+    """`snapshot` with its archive filled up to a power of two, so that few sizes are compiled."""
+    if snapshot.archive is None:
+        return snapshot
+    size = 2 ** max(len(snapshot.archive.x) - 1, 63).bit_length()
+    return snapshot.replace(archive=_filled_up(snapshot.archive, size))
+
+
+def stack_padded_sets(archives: list[Snapshot], size: int | None = None) -> Snapshot:
+    """Fill each seed's archive up to the largest with empty slots, and stack them.
+
+    Archives that were scored afresh have been padded, and have their valid rows first. They are
+    cut back to `size`, or to the most valid rows.
+    """
+    longest = max(1, *(len(archive.x) for archive in archives))
+    filled = [_filled_up(archive, longest) for archive in archives]
+    stacked = jax.tree.map(lambda *arrays: np.stack(arrays), *filled)
+    if stacked.standard_error is None:
+        return stacked
+    size = size or max(1, int((~np.isnan(stacked.f).any(-1)).sum(-1).max()))
+    kept = {name: getattr(stacked, name) for name in EMPTY_SLOT}
+    return stacked.replace(**{k: rows[:, :size] for k, rows in kept.items() if rows is not None})
 
 
 class Records:
-    """What all seeds have produced. Threads may fill different seeds."""
+    """What all seeds have produced. Threads may fill different seeds.
 
-    def __init__(self, example: Snapshot, seeds: int) -> None:
-        plain = example.replace(archive=None)
+    With `rescored`, there is room for standard errors, which are NaN until a seed has been scored.
+    """
+
+    def __init__(self, example: Snapshot, seeds: int, rescored: bool = False) -> None:
+        plain = example.replace(archive=None, standard_error=None)
         self._final = jax.tree.map(lambda s: np.empty((seeds, *s.shape), s.dtype), plain)
+        self._errors = np.full_like(self._final.f, np.nan) if rescored else None
+        self._capacity = None if example.archive is None else len(example.archive.x)
         self.finished = np.zeros(seeds, bool)
         self._history: list[Any] = [None] * seeds
         self._metrics: list[Any] = [None] * seeds
         self._archives: list[Any] = [None] * seeds
 
     def add(self, index: int, final: Snapshot, trail: Trail) -> None:
-        values = jax.tree.leaves(final.replace(archive=None))
-        for target, value in zip(jax.tree.leaves(self._final), values, strict=True):
-            target[index] = value
-        self._archives[index] = trail.with_archive(final).archive
+        self.set_answer(index, trail.with_archive(final))
         self._history[index], self._metrics[index] = trail.stacked()
         self.finished[index] = True
+
+    def answer(self, index: int) -> Snapshot:
+        """One seed's last snapshot, with its archive."""
+        final = jax.tree.map(lambda array: array[index], self._final)
+        return final.replace(archive=self._archives[index])
+
+    def set_answer(self, index: int, final: Snapshot) -> None:
+        values = jax.tree.leaves(final.replace(archive=None, standard_error=None))
+        for target, value in zip(jax.tree.leaves(self._final), values, strict=True):
+            target[index] = value
+        if self._errors is not None and final.standard_error is not None:
+            self._errors[index] = final.standard_error
+        self._archives[index] = final.archive
 
     def result(self, **about: Any) -> Result:
         """`about` gives the seeds, `maximize`, the settings and the times."""
         archive = None
         if self._archives[0] is not None:
-            archive = Result(**vars(stack_padded_sets(self._archives)), **about)
+            archive = Result(**vars(stack_padded_sets(self._archives, self._capacity)), **about)
         return Result(
-            **(vars(self._final) | {"archive": archive}),
+            **(vars(self._final) | {"archive": archive, "standard_error": self._errors}),
             history=None if self._history[0] is None else _stack_padded(self._history),
             metrics={} if self._metrics[0] is None else _stack_padded(self._metrics),
             **about,

@@ -23,12 +23,13 @@ from evojax_mo.runner.engine import Snapshot
 if TYPE_CHECKING:
     import pandas as pd
 
-FORMAT, VERSION = "result", 1
+FORMAT, VERSION = "result", 2
 _SCORES = [
     name for name in indicators.__all__ if not name.endswith(("contributions", "assignment"))
 ]
 _SCORES.remove("hypervolume_contributions_estimate")
 ARRAYS = [name for name in Snapshot.__dataclass_fields__ if name != "archive"]
+EMPTY_SLOT = {"x": 0, "f": np.nan, "violation": np.inf, "mask": False, "standard_error": np.nan}
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -41,7 +42,9 @@ class Result:
         violation: (seeds, N) summed constraint violation; zero where feasible.
         mask: (seeds, N) the rows that count: the feasible ones, or, for a seed with none, all
             that were evaluated. `feasible` tells the two cases apart.
-        evaluations: (seeds,) the true count, never above the budget.
+        standard_error: (seeds, N, n_obj) on a noisy problem, where `f` is the mean of fresh
+            evaluations; else None. See `Noise`.
+        evaluations: (seeds,) the true count. It is below the budget if the space was used up.
         failures: (seeds,) evaluations with a NaN or infinite objective or a NaN constraint.
         dropped: (seeds,) solutions lost because a store of fixed capacity was full.
         task: (seeds, N) on a multitask problem, else None.
@@ -64,6 +67,7 @@ class Result:
     failures: np.ndarray
     dropped: np.ndarray
     task: np.ndarray | None = None
+    standard_error: np.ndarray | None = None
     archive: "Result | None" = None
     seeds: np.ndarray
     maximize: tuple[bool, ...]
@@ -109,11 +113,20 @@ class Result:
         They are distinct, and ordered by the first objective. With nothing feasible they are the
         least violating points; see `feasible`.
         """
+        at = self._front_at(index, task)
+        return self.x[at], self.f[at]
+
+    def front_standard_error(self, index: int = 0, *, task: int | None = None) -> np.ndarray:
+        """The standard errors (k, n_obj) of the `f` that `front` returns for the same arguments."""
+        if self.standard_error is None:
+            raise InputError("Only a noisy run that has scored its answer afresh has errors.")
+        return self.standard_error[self._front_at(index, task)]
+
+    def _front_at(self, index: int, task: int | None) -> tuple[int, np.ndarray]:
         count = len(self.seeds)
         index = checks.whole_number("The seed's index", index, -count, count - 1)
         self._need_task(task)
-        rows = self._front_rows(index, self._rows_of(task)[index])
-        return self.x[index, rows], self.f[index, rows]
+        return index, self._front_rows(index, self._rows_of(task)[index])
 
     def score(
         self, indicator: Any, reference: Any = None, *, task: int | None = None
@@ -139,7 +152,10 @@ class Result:
         return indicator(*given, **options)
 
     def to_frame(self) -> "pd.DataFrame":
-        """One row for each solution that counts: seed, task, objectives, violation, variables."""
+        """One row for each solution that counts: seed, task, objectives, violation, variables.
+
+        A noisy run's standard errors follow those. ``attrs["maximize"]`` holds the directions.
+        """
         import pandas as pd
 
         at = np.nonzero(self.mask)
@@ -147,7 +163,13 @@ class Result:
         columns |= {} if self.task is None else {"task": self.task[at]}
         columns |= {f"f{i + 1}": column for i, column in enumerate(self.f[at].T)}
         columns["violation"] = self.violation[at]
-        return pd.DataFrame(self._with_variables(columns, self.x[at]))
+        frame = pd.DataFrame(self._with_variables(columns, self.x[at]) | self._error_columns(at))
+        frame.attrs["maximize"] = self.maximize
+        return frame
+
+    def _error_columns(self, at: Any) -> dict[str, np.ndarray]:
+        errors = [] if self.standard_error is None else self.standard_error[at].T
+        return {f"f{i + 1} standard error": column for i, column in enumerate(errors)}
 
     def _with_variables(self, columns: dict[str, Any], x: np.ndarray) -> dict[str, Any]:
         """`columns`, and then rows of `x` under the space's own names and choices."""
@@ -191,7 +213,7 @@ class Result:
             f"{seeds:,} seed{'s' * (seeds != 1)}, {int(self.evaluations.max()):,} evaluations, "
             f"{size:,} rows of {self.x.shape[-1]} variables and {n_obj} objectives)"
         )
-        return "\n".join([head, *concerns(self)])
+        return "\n".join([head, *remarks(self), *concerns(self)])
 
     def _repr_html_(self) -> str:
         """The heading, and the range of each seed's best value in each objective."""
@@ -208,6 +230,18 @@ class Result:
             cells = "".join(f"<td>{value:.5g}</td>" for value in values)
             lines.append(f"<tr><th>f{i + 1}{' (max)' * up}</th>{cells}</tr>")
         return f"{text}<table>{''.join(lines)}</table>"
+
+
+def remarks(result: Result) -> list[str]:
+    """What explains a result without casting doubt on it, as sentences."""
+    found = []
+    is_short = result.evaluations < result.settings.get("evaluations", 0)
+    is_open_ended = result.settings["problem"]["name"] == "ask/tell"
+    if result.settings.get("eliminates_duplicates") and is_short.any() and not is_open_ended:
+        found.append(f"{is_short.sum():,} seed(s) ended early, with no new point left to try.")
+    if again := result.settings.get("float64_seeds"):
+        found.append(f"{len(again):,} seed(s) were run again in float64, as float32 spoilt them.")
+    return found
 
 
 def concerns(result: Result) -> list[str]:
@@ -231,6 +265,18 @@ def concerns(result: Result) -> list[str]:
         found.append(
             f"{result.dropped.sum():,} solutions were dropped from a full store (see "
             "result.dropped). Raise the algorithm's capacity."
+        )
+    if doubt := result.settings.get("rounding"):
+        found.append(f"float32 is not enough here: {doubt}. Start afresh with dtype='float64'.")
+    is_unscored = result.standard_error is None or np.isnan(result.standard_error).all()
+    if (
+        is_unscored
+        and result.settings.get("noise", {}).get("final_share", 0) != 0
+        and not empty.all()
+    ):
+        found.append(
+            "The values are single draws of a noisy problem, and luckier than is true, because "
+            "no evaluations were left to score them afresh. Give a larger budget and finish it."
         )
     if budgets := result.settings.get("earlier_budgets"):
         found.append(

@@ -7,36 +7,40 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import jax
-
+from evojax_mo.core import checks
 from evojax_mo.core.algorithm import Algorithm
 from evojax_mo.core.errors import InputError
-from evojax_mo.core.precision import wants_x64
 from evojax_mo.core.problem import Problem
 from evojax_mo.io import _files
 from evojax_mo.runner import arguments
+from evojax_mo.runner.checkpoint import saved_defaults
+from evojax_mo.runner.defaults import Defaults
 from evojax_mo.runner.devices import read_devices
 from evojax_mo.runner.dispatch import run_jobs
-from evojax_mo.runner.identity import digest, identify_problem
+from evojax_mo.runner.identity import digest
 from evojax_mo.runner.job import Job, Recipe, read_chunk_size
 from evojax_mo.runner.progress import Progress
 from evojax_mo.runner.result import Result, warn_of_concerns
 from evojax_mo.subset import Archive
 
 
-@contextlib.contextmanager
-def _resumed(job: Job, checkpoint: Any) -> Iterator[None]:
+def _read_folder(checkpoint: Any) -> Path:
     if not isinstance(checkpoint, str | os.PathLike):
         raise InputError(f"checkpoint must be the name of a folder, got {checkpoint!r}.")
-    folder = Path(checkpoint).expanduser()
+    return Path(checkpoint).expanduser()
+
+
+@contextlib.contextmanager
+def _resumed(job: Job, folder: Path | None, same_problem: bool) -> Iterator[None]:
+    if folder is None:
+        yield
+        return
     _files.check_writable(folder)
     with _files.claim(folder / ".lock") as granted:
         if not granted:
             raise InputError(f"Another run is using {folder}. Wait, or choose another folder.")
-        problem = identify_problem(job.recipe.problem)
-        job.resume(
-            folder, job.recipe.identity(problem, initial=digest(*job.starts.given(job.seeds)))
-        )
+        initial = job.starts.given(job.seeds)
+        job.resume(folder, job.recipe.identity(same_problem=same_problem, initial=digest(*initial)))
         try:
             yield
         except KeyboardInterrupt as error:
@@ -59,43 +63,59 @@ def run(
     dtype: Any = None,
     devices: int | Sequence[Any] | None = None,
     progress: bool = True,
+    same_problem: bool = False,
 ) -> Result:
     """Optimise `problem` once for each seed, on all cores and devices of this host.
 
     Args:
         seeds: A count (seeds 0, 1, ...) or a list of seeds in [0, 2**32).
-        evaluations: The budget of each seed. The last generation is cut short to meet it.
+        evaluations: The budget of each seed. The last generation is cut short to meet it. A run
+            ends earlier if it has used up its space.
         chunk_size: How many seeds are vmapped together. Working memory follows it, not the
             number of seeds. The default suits the device.
         checkpoint: A folder in which each seed's state is saved as the run goes on. The same call
             then resumes, and one with more seeds or evaluations computes only what is new.
-        initial: Starting points: one (n_var,), several (k, n_var), or (seeds, k, n_var). The
-            rest of the first population is random.
+        initial: Starting points: one (n_var,), several (k, n_var), or (seeds, k, n_var). A
+            table is read by the names of its columns. The rest of the first population is random.
         archive: Also return the best of everything evaluated, as ``result.archive``. True keeps
             all non-dominated solutions, a number keeps at most that many, and an `Archive` says
             how to choose them.
         history: Keep the population of every `history`-th generation, the first and the last.
         metrics: Names and functions ``metric(f, mask=mask)``, traced into the run and applied to
-            the feasible rows after every generation.
-        dtype: "float32" or "float64". None follows JAX's setting, which is float32 by default.
+            the feasible rows after every generation. `f` is in your signs, and a metric that has
+            an argument `maximize` is given the problem's.
+        dtype: "float32" or "float64". None takes float64 for a host problem, if JAX's 64-bit
+            mode is on, and wherever float32 turns out not to be enough; and else float32.
         devices: A count or a list of JAX devices, if not all should be used.
         progress: Show a bar on standard error once the run has taken half a second.
+        same_problem: Go on from the checkpoint although the code, or something that it refers to,
+            has changed. You then vouch that the change does not affect any value.
+
+    Returns:
+        The final population of each seed.
 
     Another call with the same shapes compiles nothing, whatever its seeds, budget, starting
     points and numeric settings. Failed evaluations, and seeds with nothing feasible, raise one
     `RunWarning` for the whole call.
     """
-    seed_list, chunk_size = arguments.read_seeds(seeds), read_chunk_size(chunk_size)
-    began, places = time.perf_counter(), read_devices(devices)
-    with jax.enable_x64(wants_x64(dtype)):
-        recipe = Recipe(algorithm, problem, evaluations, archive, history, metrics)
-        job, label = (
-            Job(recipe, seed_list, initial),
-            f"{type(algorithm).__name__} on {problem.name}",
-        )
-        with contextlib.nullcontext() if checkpoint is None else _resumed(job, checkpoint):
-            checking = time.perf_counter() - began
-            with Progress(progress, label, recipe.budget * len(seed_list)) as bar:
-                (result,) = run_jobs([job], places, chunk_size, bar)
+    began = time.perf_counter()
+    seed_list = arguments.read_seeds(seeds)
+    chunk_size = read_chunk_size(chunk_size)
+    used_devices = read_devices(devices)
+    folder = None if checkpoint is None else _read_folder(checkpoint)
+    arguments.check_algorithm(algorithm)
+    arguments.check_problem(problem)
+    evaluations = checks.whole_number("evaluations", evaluations, 1, arguments.MAX_EVALUATIONS)
+
+    defaults = Defaults.choose(problem, dtype, evaluations)
+    if folder is not None and (saved := saved_defaults(folder)):
+        defaults = defaults.following(saved)
+    recipe = Recipe(algorithm, problem, evaluations, archive, history, metrics, defaults)
+    job = Job(recipe, seed_list, initial)
+    label = f"{type(algorithm).__name__} on {problem.name}"
+    with _resumed(job, folder, same_problem):
+        checking = time.perf_counter() - began
+        with Progress(progress, label, recipe.budget * len(seed_list)) as bar:
+            (result,) = run_jobs([job], used_devices, chunk_size, bar)
     result.seconds["compile"] += checking
     return warn_of_concerns(result)

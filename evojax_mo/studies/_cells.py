@@ -20,9 +20,10 @@ import numpy as np
 from evojax_mo.core.errors import InputError, RunWarning
 from evojax_mo.io import _files, _store
 from evojax_mo.runner import checkpoint
-from evojax_mo.runner.identity import difference, digest
+from evojax_mo.runner.dispatch import WIDE_FOLDER
+from evojax_mo.runner.identity import Identity, defaults_of, difference, digest, settings_digest
+from evojax_mo.runner.merging import merged
 from evojax_mo.runner.result import Result, load
-from evojax_mo.studies._merge import merged
 
 RUNS, _ABOUT = "runs", "cell.json"
 
@@ -100,7 +101,8 @@ class Cell:
         return self.parts[name]
 
     def tidy(self) -> None:
-        checkpoint.discard(self.folder, set(self._held().tolist()))
+        for folder in self.folder, self.folder / WIDE_FOLDER:
+            checkpoint.discard(folder, set(self._held().tolist()))
         _files.sweep(self.folder)
 
     def parts_of(self, seeds: np.ndarray) -> tuple[list[Part], np.ndarray]:
@@ -115,36 +117,99 @@ class Cell:
         return merged([load(part.folder) for part in parts], rows) if parts else None
 
 
+class _Known(NamedTuple):
+    """A cell that the folder holds, with the labels under which it was last used."""
+
+    folder: Path
+    labels: tuple[str, str]
+    identity: dict[str, Any]
+
+
 class Shelf:
-    """All the cells of a study's folder, found by what was run and not by its label."""
+    """All the cells of a study's folder, found by what was run and not by its label.
+
+    Attributes:
+        changes: For each case that starts afresh although its labels are known, the reason.
+    """
 
     def __init__(self, root: Path) -> None:
-        self._root, self._cells = root, dict[Path, Cell]()
-        self._by_settings: dict[str, list[tuple[Path, Any]]] = defaultdict(list)
-        self._by_labels: dict[Any, Any] = {}
+        self._root = root
+        self._cells: dict[Path, Cell] = {}
+        self._by_settings: dict[str, list[_Known]] = defaultdict(list)
+        self._by_labels: dict[tuple[str, str], Any] = {}
+        self._defaults: dict[str, dict[str, Any]] = defaultdict(dict)
+        self._in_use: dict[Path, tuple[tuple[str, str], Identity]] = {}
         self.changes: list[str] = []
         paths = root.glob(f"{RUNS}/*/*/{_ABOUT}")
         for path in sorted(paths, key=lambda path: path.stat().st_mtime_ns):  # The last used wins.
             with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
                 about = json.loads(path.read_bytes())
-                identity = about["identity"]
-                self._by_settings[digest(identity["settings"])].insert(0, (path.parent, identity))
-                self._by_labels[about["algorithm"], about["problem"]] = identity
+                known = _Known(
+                    path.parent, (about["algorithm"], about["problem"]), about["identity"]
+                )
+                self._by_settings[settings_digest(known.identity)].insert(0, known)
+                self._by_labels[known.labels] = known.identity
+                defaults = defaults_of(known.identity)
+                if defaults["dtype"] and not defaults.get("asked_for"):
+                    self._defaults[_kind(known.identity["settings"])][digest(defaults)] = defaults
 
-    def cell(self, algorithm: str, problem: str, identity: dict[str, Any]) -> Cell:
-        """The cell of this identity, which is made if there is none."""
-        alike = self._by_settings[digest(identity["settings"])]
-        alike.sort(key=lambda known: known[1]["libraries"] != identity["libraries"])
-        folder = next((path for path, saved in alike if not difference(saved, identity)), None)
-        if folder is None:
-            name = digest(*(identity[key] for key in ("settings", "code", "libraries")))[:10]
-            folder = self._root / RUNS / slug(problem) / f"{slug(algorithm)}-{name}"
-            alike.append((folder, identity))
-            earlier = self._by_labels.get((algorithm, problem))
-            if earlier and (change := difference(earlier, identity)):
-                self.changes.append(f"{algorithm} on {problem}: {change}")
+    def earlier_defaults(self, settings: dict[str, Any]) -> list[dict[str, Any]]:
+        """What the library has decided for saved cells of this kind of algorithm and problem."""
+        return list(self._defaults[_kind(settings)].values())
+
+    def find(self, labels: tuple[str, str], identity: Identity) -> Path | None:
+        """The folder of the saved cell that this run may go on from, if there is one."""
+        libraries = identity.data["libraries"]
+        alike = self._by_settings[settings_digest(identity.data)]
+        alike.sort(key=lambda known: known.identity["libraries"] != libraries)
+        for known in alike:
+            identity.learn_from(known.identity)
+            if identity.objection(known.identity, may_accept=False) is None:
+                return known.folder
+        # A user who says that it is the same problem means the one that had these labels.
+        namesakes = (known for known in alike if known.labels == labels)
+        return next((k.folder for k in namesakes if not identity.objection(k.identity)), None)
+
+    def _new_folder(self, labels: tuple[str, str], identity: dict[str, Any], name: str) -> Path:
+        algorithm, problem = labels
+        folder = self._root / RUNS / slug(problem) / f"{slug(algorithm)}-{name[:10]}"
+        self._by_settings[settings_digest(identity)].append(_Known(folder, labels, identity))
+        earlier = self._by_labels.get(labels)
+        if earlier and (change := difference(earlier, identity)):
+            self.changes.append(f"{algorithm} on {problem}: {change}")
+        return folder
+
+    def _opened(self, folder: Path, labels: tuple[str, str], identity: dict[str, Any]) -> Cell:
         if folder not in self._cells:
-            about = {"algorithm": algorithm, "problem": problem, "identity": identity}
-            _files.write_text(folder / _ABOUT, json.dumps(about) + "\n")
+            _write_about(folder, labels, identity)
             self._cells[folder] = Cell(folder)
         return self._cells[folder]
+
+    def cell(self, labels: tuple[str, str], identity: Identity) -> Cell:
+        """The cell of this identity, which is made if there is none."""
+        folder = self.find(labels, identity)
+        folder = folder or self._new_folder(labels, identity.data, identity.data["origin"])
+        self._in_use.setdefault(folder, (labels, identity))
+        return self._opened(folder, labels, identity.data)
+
+    def imported_cell(self, labels: tuple[str, str], identity: dict[str, Any]) -> Cell:
+        """The same for another tool's sets, whose identity is plain data."""
+        alike = self._by_settings[settings_digest(identity)]
+        folder = next((k.folder for k in alike if not difference(k.identity, identity)), None)
+        folder = folder or self._new_folder(labels, identity, digest(identity["settings"]))
+        return self._opened(folder, labels, identity)
+
+    def note_bookkeeping(self) -> None:
+        """Record which of their own values the users' Python functions have changed."""
+        for folder, (labels, identity) in self._in_use.items():
+            if identity.data["hosted"]:
+                _write_about(folder, labels, identity.refreshed())
+
+
+def _kind(settings: dict[str, Any]) -> str:
+    return digest(settings["algorithm"]["type"], settings["problem"]["name"])
+
+
+def _write_about(folder: Path, labels: tuple[str, str], identity: dict[str, Any]) -> None:
+    about = {"algorithm": labels[0], "problem": labels[1], "identity": identity}
+    _files.write_text(folder / _ABOUT, json.dumps(about) + "\n")

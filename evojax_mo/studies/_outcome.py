@@ -19,16 +19,16 @@ from evojax_mo.io import _store
 from evojax_mo.runner import result as results
 from evojax_mo.runner.arguments import read_seeds
 from evojax_mo.runner.identity import digest
+from evojax_mo.runner.merging import joined
 from evojax_mo.runner.progress import Progress
 from evojax_mo.runner.result import Result
 from evojax_mo.studies import _report
 from evojax_mo.studies._cells import Cell, Part
-from evojax_mo.studies._merge import joined
 
 if TYPE_CHECKING:
     import pandas as pd
 
-FORMAT, VERSION = "study", 1
+FORMAT, VERSION = "study", 2
 _COLUMNS = {"algorithm", "problem", "seed", "evaluations", "failures", "feasible", *INDICATORS}
 
 
@@ -222,6 +222,11 @@ class StudyResult:
             )
             faults = [f"{failures.sum():,} failed evaluations"] * bool(failures.any())
             faults += [f"{(~feasible).sum():,} runs with nothing feasible"] * (not feasible.all())
+            doubts = [part.settings["rounding"] for part in parts if "rounding" in part.settings]
+            if doubts:
+                faults.append(
+                    f"too little precision in float32 ({doubts[0]}; set dtype to float64)"
+                )
             if faults:
                 found[" on ".join(key)] = " and ".join(faults)
         listed = "; ".join(f"{case} had {faults}" for case, faults in list(found.items())[:5])

@@ -15,10 +15,11 @@ import numpy as np
 
 from evojax_mo.io import _files
 from evojax_mo.runner.arguments import tree_bytes
+from evojax_mo.runner.compile_cache import outline
 from evojax_mo.runner.devices import usable_cores
 from evojax_mo.runner.dispatch import run_jobs
+from evojax_mo.runner.identity import Identity
 from evojax_mo.runner.job import Job, Recipe
-from evojax_mo.runner.programs import outline
 from evojax_mo.runner.progress import Progress
 from evojax_mo.runner.result import Result
 from evojax_mo.studies._cells import Cell, Part
@@ -34,7 +35,7 @@ class Task(NamedTuple):
     problem: str
     cell: Cell
     recipe: Recipe
-    identity: dict[str, Any]
+    identity: Identity
 
 
 Batch = list[tuple[Task, np.ndarray]]

@@ -1,5 +1,6 @@
 """A study: what to run, and the call that runs it."""
 
+import contextlib
 import glob
 import os
 import re
@@ -20,8 +21,10 @@ from evojax_mo.core.module import describe
 from evojax_mo.core.precision import wants_x64
 from evojax_mo.io import _store, read_sets
 from evojax_mo.runner import identity
-from evojax_mo.runner.arguments import read_seeds
+from evojax_mo.runner.arguments import MAX_EVALUATIONS, read_seeds
+from evojax_mo.runner.defaults import Defaults
 from evojax_mo.runner.devices import read_devices
+from evojax_mo.runner.identity import Identity, ProblemIdentity
 from evojax_mo.runner.job import Recipe, read_chunk_size, read_history
 from evojax_mo.runner.result import Result
 from evojax_mo.studies import _entries, _report
@@ -29,7 +32,7 @@ from evojax_mo.studies._cells import RUNS, Shelf
 from evojax_mo.studies._entries import Benchmark, Entry
 from evojax_mo.studies._file import read_study
 from evojax_mo.studies._hosts import check_team
-from evojax_mo.studies._merge import imported
+from evojax_mo.studies._imported import imported
 from evojax_mo.studies._outcome import FORMAT, VERSION, StudyResult
 from evojax_mo.studies._schedule import Schedule, Task
 from evojax_mo.subset._archive import read_archive
@@ -71,6 +74,39 @@ def _import(entry: Entry, benchmark: Benchmark, base: Path) -> tuple[Result, dic
     known = settings | {"maximize": list(problem.maximize), "points": identity.digest(*sets)}
     about = {"settings": known, "code": {}, "text": "", "probe": None, "libraries": ""}
     return imported(sets, problem.maximize, settings), about
+
+
+class _Matcher:
+    """Finds the saved cell of a recipe, also one that was made under earlier defaults."""
+
+    def __init__(self, shelf: Shelf, chunk_size: int | None, same_problem: bool) -> None:
+        self._shelf, self._chunk_size, self._same_problem = shelf, chunk_size, same_problem
+        self._problems: dict[tuple[str, bool, int], ProblemIdentity] = {}
+
+    def _identity(self, labels: tuple[str, str], recipe: Recipe) -> Identity:
+        key = labels[1], recipe.defaults.x64, recipe.defaults.edition
+        if key not in self._problems:
+            with recipe.precision():
+                self._problems[key] = ProblemIdentity(recipe.problem)
+        return recipe.identity(
+            self._problems[key],
+            same_problem=self._same_problem,
+            with_source=True,
+            chunk_size=self._chunk_size,
+            evaluations=recipe.budget,
+        )
+
+    def matched(self, labels: tuple[str, str], recipe: Recipe) -> tuple[Recipe, Identity]:
+        """`recipe` with the defaults of its saved runs, if there are any, and its identity."""
+        today = self._identity(labels, recipe)
+        if self._shelf.find(labels, today):
+            return recipe, today
+        for saved in self._shelf.earlier_defaults(recipe.settings):
+            with contextlib.suppress(InputError):  # This problem cannot be run in that way.
+                earlier = recipe.with_defaults(recipe.defaults.following(saved))
+                if self._shelf.find(labels, about := self._identity(labels, earlier)):
+                    return earlier, about
+        return recipe, today
 
 
 class Study:
@@ -122,7 +158,8 @@ class Study:
         checks.whole_number("The number of algorithms times problems", cells, 1, _MAX_CELLS)
         self._seeds, self._evaluations, self._size = read_seeds(seeds), evaluations, population_size
         self._kept = read_archive(archive), read_history(history)
-        self._x64, self._chunk_size = wants_x64(dtype), read_chunk_size(chunk_size)
+        self._dtype, self._x64 = dtype, wants_x64(dtype)
+        self._chunk_size = read_chunk_size(chunk_size)
         self._indicators = None if indicators is None else indicator_names(indicators)
         self._analysis = {
             "title": str(title),
@@ -145,37 +182,34 @@ class Study:
         study._base = path.parent
         return study
 
-    def _recipe(self, entry: Entry, benchmark: Benchmark) -> Recipe:
+    def _recipe(self, entry: Entry, benchmark: Benchmark, chosen: dict[Any, Defaults]) -> Recipe:
+        """`chosen` keeps each problem's precision, which is found once."""
         if benchmark.evaluations is None:
             raise InputError("There is no budget. Set evaluations, for the study or the problem.")
-        algorithm = _entries.build_algorithm(entry, benchmark.problem, self._size, self._base)
-        recipe = Recipe(algorithm, benchmark.problem, benchmark.evaluations, *self._kept)
+        problem = benchmark.problem
+        budget = checks.whole_number("evaluations", benchmark.evaluations, 1, MAX_EVALUATIONS)
+        if benchmark not in chosen:
+            chosen[benchmark] = Defaults.choose(problem, self._dtype, budget)
+        with chosen[benchmark].active():
+            algorithm = _entries.build_algorithm(entry, problem, self._size, self._base)
+        recipe = Recipe(algorithm, problem, budget, *self._kept, defaults=chosen[benchmark])
         recipe.check_memory(1)
         return recipe
 
-    def _planned(self, benchmarks: list[Benchmark]) -> list[tuple[str, str, Any, dict[str, Any]]]:
-        """For each cell its labels, its recipe or imported result, and its identity."""
+    def _planned(self, benchmarks: list[Benchmark]) -> list[tuple[str, Benchmark, Any]]:
+        """For each cell: its algorithm's label, its problem, and its recipe or `_import`."""
         plans = []
+        chosen: dict[Any, Defaults] = {}
         for benchmark in benchmarks:
             for entry in self._algorithms:
                 with entry.blamed(f" on {benchmark.label!r}"):
                     source: Any = (
                         _import(entry, benchmark, self._base)
                         if "files" in entry.options
-                        else self._recipe(entry, benchmark)
+                        else self._recipe(entry, benchmark, chosen)
                     )
                 plans.append((entry.label, benchmark, source))
-        found, known = list[Any](), {}
-        for label, benchmark, source in plans:
-            if isinstance(source, Recipe):
-                problem = benchmark.problem
-                if benchmark not in known:
-                    known[benchmark] = identity.identify_problem(problem)
-                more = {"chunk_size": self._chunk_size, "source": identity.host_source(problem)}
-                more["evaluations"] = source.budget
-                source = source, source.identity(known[benchmark], **more)
-            found.append((label, benchmark.label, *source))
-        return found
+        return plans
 
     def _manifest(self, benchmarks: list[Benchmark]) -> dict[str, Any]:
         most = max(benchmark.problem.n_obj for benchmark in benchmarks)
@@ -193,25 +227,32 @@ class Study:
             "cells": [],
         }
 
-    def _laid_out(self, folder: Path) -> tuple[StudyResult, list[Task]]:
+    def _laid_out(
+        self, folder: Path, shelf: Shelf, same_problem: bool
+    ) -> tuple[StudyResult, list[Task]]:
         """Check everything, then make the cells. Nothing is run."""
         benchmarks = [Benchmark(entry, self._evaluations, self._base) for entry in self._problems]
         for benchmark in benchmarks:
             check_dimension(self._indicators or [], benchmark.problem.n_obj, benchmark.label)
         plans, manifest = self._planned(benchmarks), self._manifest(benchmarks)
-        shelf, tasks, cells = Shelf(folder), [], {}
-        for algorithm, problem, source, about in plans:
-            cell = cells[algorithm, problem] = shelf.cell(algorithm, problem, about)
+        matcher = _Matcher(shelf, self._chunk_size, same_problem)
+        tasks, cells = [], {}
+        for algorithm, benchmark, source in plans:
+            labels = algorithm, benchmark.label
+            entry: dict[str, Any] = {"algorithm": algorithm, "problem": benchmark.label}
+            if isinstance(source, Recipe):
+                recipe, about = matcher.matched(labels, source)
+                cell = shelf.cell(labels, about)
+                tasks.append(Task(" on ".join(labels), benchmark.label, cell, recipe, about))
+            else:
+                cell = shelf.imported_cell(labels, source[1])
+                entry["sets"] = len(source[0].seeds)
             cell.scan(repair=True)
             cell.tidy()
-            place = cell.folder.relative_to(folder).as_posix()
-            manifest["cells"].append({"algorithm": algorithm, "problem": problem, "folder": place})
-            if isinstance(source, Recipe):
-                tasks.append(Task(f"{algorithm} on {problem}", problem, cell, source, about))
-                continue
-            manifest["cells"][-1]["sets"] = len(source.seeds)
-            if not cell.parts:
-                cell.add(source)
+            if not isinstance(source, Recipe) and not cell.parts:
+                cell.add(source[0])
+            cells[labels] = cell
+            manifest["cells"].append(entry | {"folder": cell.folder.relative_to(folder).as_posix()})
         if shelf.changes:
             listed = "; ".join(shelf.changes[:3]) + "; and more" * (len(shelf.changes) > 3)
             message = f"{len(shelf.changes)} case(s) have new settings and start afresh ({listed})."
@@ -227,18 +268,22 @@ class Study:
         devices: Any = None,
         report: bool = True,
         progress: bool = True,
+        same_problem: bool = False,
     ) -> StudyResult:
         """Compute the runs that the folder `out` lacks, then write its tables and report.
 
         It may be killed at any moment and called again, also by several jobs at once. After
         `jax.distributed.initialize`, the processes share the work, and the first writes the report.
-        `devices` is as for `run`.
+        `devices` is as for `run`. A case whose code has changed starts afresh, unless
+        `same_problem` says that the change does not affect any value.
         """
         began, folder, places = time.perf_counter(), Path(out).expanduser(), read_devices(devices)
         _check_folder(folder)
+        shelf = Shelf(folder)
         try:
-            with jax.enable_x64(self._x64):
-                outcome, tasks = self._laid_out(folder)
+            with jax.enable_x64(self._x64), contextlib.ExitStack() as at_the_end:
+                outcome, tasks = self._laid_out(folder, shelf, same_problem)
+                at_the_end.callback(shelf.note_bookkeeping)
                 outcome._shown = progress
                 schedule = Schedule(
                     tasks, self._seeds, places, self._chunk_size, outcome._score_new

@@ -29,6 +29,7 @@ class GrowingNSGA2(Genetic):
     """NSGA-II from one solution. A child that repeats a member or a sibling is not evaluated."""
 
     grows = True
+    _avoids_duplicates = False  # It has a rule of its own.
 
     def sample(self, key: Array, context: Context) -> Candidates:
         return only_first(context.space.sample(key, 1), self.population_size)

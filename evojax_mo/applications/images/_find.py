@@ -15,6 +15,7 @@ from evojax_mo.applications.images._problem import Edits
 from evojax_mo.applications.images._shapes import Drawing
 from evojax_mo.applications.images._trace import check_match, correct_colours, trace
 from evojax_mo.core.algorithm import Algorithm
+from evojax_mo.core.precision import float_dtype
 from evojax_mo.plots import _canvas
 from evojax_mo.runner.run import run
 
@@ -71,13 +72,14 @@ def find(
     scores = [own.evaluate(own.space._first) for own in posed]  # type: ignore[attr-defined]
     chosen = int(scores[1][0] < scores[0][0])
     metrics = {"error": functools.partial(_least, 0), "paths": functools.partial(_least, 1)}
-    algorithm = algorithm or (NSGA2(30) if trade_off else EvoVec())
+    algorithm = algorithm or (NSGA2(30, eliminate_duplicates=False) if trade_off else EvoVec())
     result = run(
         algorithm,
         posed[chosen],
         seeds=seeds,
         evaluations=evaluations,
         metrics=metrics,
+        dtype=float_dtype(),  # Pixels need no more than JAX's usual precision.
         progress=progress,
     )
     x, f = pooled(result)

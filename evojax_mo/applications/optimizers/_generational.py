@@ -23,6 +23,8 @@ class GenerationalGA(Genetic):
     The answer is the best solution so far. A generation costs O(N n_var).
     """
 
+    _avoids_duplicates = False  # Parents live on only through their copies.
+
     objective: int = count(0, low=0)
     tournament_size: int = size(3, high=32)
 

@@ -69,6 +69,8 @@ class RouteNSGA2(Genetic):
             `patience` generations in a row, or after `generations`.
     """
 
+    _avoids_duplicates = False  # It has a rule of its own.
+
     members: int = count(100)
     greed: float = number(0.9, low=0.01, high=1)
     main_roads: float = number(0.0, low=0, high=1)

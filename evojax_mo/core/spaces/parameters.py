@@ -11,6 +11,7 @@ from jax import Array
 from evojax_mo.core import checks
 from evojax_mo.core.errors import InputError
 from evojax_mo.core.module import static
+from evojax_mo.core.spaces.base import RepairFunction
 from evojax_mo.core.spaces.real import Real, read_bounds
 
 
@@ -29,13 +30,21 @@ class Parameters(Real):
         radius: How far each weight may move from its given value.
         noise: The first population is `params` and copies of it with Gaussian noise of this
             deviation.
+        repair: ``repair(params)`` returns the pytree to evaluate in its place. See `Problem`.
     """
 
     noise: Any
     structure: Any = static()
     shapes: tuple[tuple[int, ...], ...] = static()
 
-    def __init__(self, params: Any, *, radius: float = 2.0, noise: float = 0.1) -> None:
+    def __init__(
+        self,
+        params: Any,
+        *,
+        radius: float = 2.0,
+        noise: float = 0.1,
+        repair: RepairFunction | None = None,
+    ) -> None:
         leaves, structure = jax.tree.flatten(params)
         arrays = all(hasattr(leaf, "dtype") or isinstance(leaf, float) for leaf in leaves)
         if not (
@@ -51,6 +60,7 @@ class Parameters(Real):
         lower, upper = read_bounds(centre - radius, centre + radius, None)
         vars(self).update(lower=lower, upper=upper, noise=checks.real_number("noise", noise, 0))
         vars(self).update(structure=structure, shapes=tuple(map(np.shape, leaves)))
+        self._set_repair(repair)
 
     def sample(self, key: Array, count: int) -> Array:
         steps = self.noise * jax.random.normal(key, (count, self.n_var), self.dtype)
@@ -63,6 +73,9 @@ class Parameters(Real):
             leaves.append(x[..., start : start + math.prod(shape)].reshape(x.shape[:-1] + shape))
             start += math.prod(shape)
         return self.structure.unflatten(leaves)
+
+    def _row_of(self, candidate: Any, xp: Any) -> Any:
+        return xp.concatenate([xp.ravel(leaf) for leaf in jax.tree.leaves(candidate)])
 
     def _is_model(self, value: Any) -> bool:
         leaves, structure = jax.tree.flatten(value)

@@ -1,5 +1,6 @@
 """The box of real numbers, and reading bounds."""
 
+import contextlib
 from typing import Any, Self
 
 import jax
@@ -9,8 +10,11 @@ from jax import Array
 
 from evojax_mo.core import checks
 from evojax_mo.core.errors import InputError
-from evojax_mo.core.precision import float_dtype
-from evojax_mo.core.spaces.base import Space
+from evojax_mo.core.precision import float_dtype, is_in_a_run
+from evojax_mo.core.spaces.base import RepairFunction, Space
+
+_LEAST_VALUES = 2**18  # That float32 must offer between a variable's bounds.
+_LARGEST = 1e30  # Beyond it, and below its inverse, sums and steps leave float32's range.
 
 
 def read_bounds(lower: Any, upper: Any, n_var: int | None) -> tuple[np.ndarray, np.ndarray]:
@@ -77,17 +81,46 @@ def round_inwards(lower: Any, upper: Any) -> tuple[Any, Any]:
     return low, high
 
 
+def coarse_range(
+    lower: np.ndarray, upper: np.ndarray, leniency: float, among: Any = True
+) -> str | None:
+    """Why float32 cannot search one of the real variables `among` these, or None if it can."""
+    magnitude = np.maximum(np.abs(lower), np.abs(upper))
+    step = np.maximum(magnitude * np.finfo(np.float32).eps, 1 / _LARGEST)
+    is_narrow = (lower < upper) & (upper / 2 - lower / 2 < step * _LEAST_VALUES / leniency / 2)
+    for i in np.flatnonzero((is_narrow | (magnitude > _LARGEST)) & among):
+        return f"it has too few values between the bounds {lower[i]} and {upper[i]} of variable {i}"
+    return None
+
+
+def precision_for(space: Space) -> contextlib.AbstractContextManager[Any]:
+    """Outside a run, the 64-bit mode if `space` needs it. Within a run, the run's precision."""
+    if is_in_a_run() or space._too_coarse() is None:
+        return contextlib.nullcontext()
+    return jax.enable_x64(True)
+
+
 class Real(Space):
     """A box of real variables.
 
-    `lower` and `upper` are finite numbers or lists of them; equal bounds fix a variable.
-    `n_var` repeats scalar bounds: ``Real(0, 1, n_var=30)``.
+    Args:
+        lower, upper: Finite numbers or lists of them. Equal bounds fix a variable.
+        n_var: Repeats scalar bounds, as in ``Real(0, 1, n_var=30)``.
+        repair: ``repair(x)`` returns the candidate that is evaluated and kept in place of x.
+            See `Problem`.
     """
 
     lower: Any
     upper: Any
 
-    def __init__(self, lower: Any, upper: Any, *, n_var: int | None = None) -> None:
+    def __init__(
+        self,
+        lower: Any,
+        upper: Any,
+        *,
+        n_var: int | None = None,
+        repair: RepairFunction | None = None,
+    ) -> None:
         if checks.is_traced(lower, upper):
             lower, upper, _ = jnp.broadcast_arrays(
                 jnp.asarray(lower, float), jnp.asarray(upper, float), jnp.zeros(n_var or 1)
@@ -95,6 +128,7 @@ class Real(Space):
         else:
             lower, upper = read_bounds(lower, upper, n_var)
         vars(self).update(lower=lower, upper=upper)
+        self._set_repair(repair)
 
     @property
     def n_var(self) -> int:
@@ -111,8 +145,17 @@ class Real(Space):
         return jnp.where(x >= lower, jnp.where(x <= upper, x, upper), lower)
 
     def encode(self, points: Any) -> np.ndarray:
-        x = read_rows(points, self.lower, self.upper)
-        return np.clip(x.astype(self.dtype), *round_inwards(self.lower, self.upper))
+        x = read_rows(self._by_name(points), self.lower, self.upper)
+        with precision_for(self):
+            return np.clip(x.astype(self.dtype), *round_inwards(self.lower, self.upper))
+
+    def _inside(self, x: Array) -> Array:
+        return self.clip(x.astype(self.dtype)).astype(self.dtype)
+
+    def _too_coarse(self, leniency: float = 1) -> str | None:
+        if checks.is_traced(self.lower, self.upper):
+            return None
+        return coarse_range(np.asarray(self.lower, float), np.asarray(self.upper, float), leniency)
 
     def rounded(self) -> Self:
         lower, upper = round_inwards(self.lower, self.upper)

@@ -16,11 +16,21 @@ from jax import Array
 from evojax_mo.core import checks
 from evojax_mo.core.errors import InputError, suggestion
 from evojax_mo.core.module import static
-from evojax_mo.core.precision import float_dtype
-from evojax_mo.core.spaces.base import Space
-from evojax_mo.core.spaces.real import Real, read_bounds, read_rows, round_inwards
+from evojax_mo.core.precision import float_dtype, int_dtype
+from evojax_mo.core.spaces.base import RepairFunction, Space
+from evojax_mo.core.spaces.real import (
+    Real,
+    coarse_range,
+    precision_for,
+    read_bounds,
+    read_rows,
+    round_inwards,
+)
+from evojax_mo.core.spaces.tables import named_columns, positions_of
 
 REAL, LOG, INTEGER, CATEGORY = "rlic"
+_EXACT_IN_FLOAT32 = 2**23 - 1  # Up to these, floats hold every whole number and every half.
+_EXACT_IN_FLOAT64 = 2**52 - 1
 
 
 def _along(values: Any, x: Any) -> Any:
@@ -62,17 +72,23 @@ class Relaxed(Space):
         return self._snap(self._box.sample(key, count))
 
     def encode(self, points: Any) -> np.ndarray:
-        x = read_rows(points, self.lower, self.upper, self._of_kind(INTEGER, CATEGORY))
-        return np.clip(x.astype(float_dtype()), *round_inwards(self.lower, self.upper)).astype(
-            self.dtype
-        )
+        whole = self._of_kind(INTEGER, CATEGORY)
+        x = read_rows(self._by_name(points), self.lower, self.upper, whole)
+        with precision_for(self):
+            lower, upper = round_inwards(self.lower, self.upper)
+            return np.clip(x.astype(float_dtype()), lower, upper).astype(self.dtype)
+
+    def _beyond_range(self, largest: int, smallest: float | np.floating) -> np.ndarray:
+        """The integer variables that pass `largest`, and the logarithmic ones below `smallest`."""
+        lower, upper = np.asarray(self.lower, float), np.asarray(self.upper, float)
+        is_large = np.maximum(np.abs(lower), np.abs(upper)) > largest
+        is_tiny = lower < smallest
+        return np.flatnonzero((is_large & self._of_kind(INTEGER)) | (is_tiny & self._of_kind(LOG)))
 
     def rounded(self) -> Self:
         if not checks.is_traced(self):
-            limit = min(2 ** np.finfo(float_dtype()).nmant, 2**31) - 1
-            large = np.maximum(np.abs(self.lower), np.abs(self.upper)) > limit
-            tiny = np.asarray(self.lower) < np.finfo(float_dtype()).tiny
-            for i in np.flatnonzero((large & self._of_kind(INTEGER)) | (tiny & self._of_kind(LOG))):
+            largest = _EXACT_IN_FLOAT32 if float_dtype() == np.float32 else _EXACT_IN_FLOAT64
+            for i in self._beyond_range(largest, np.finfo(float_dtype()).tiny):
                 raise InputError(
                     f"{float_dtype()} cannot tell apart all values in [{self.lower[i]}, "
                     f"{self.upper[i]}] of variable {i}. Narrow it, or run with dtype='float64'."
@@ -80,33 +96,137 @@ class Relaxed(Space):
         lower, upper = round_inwards(self.lower, self.upper)
         return self.replace(lower=lower, upper=upper)
 
+    def _too_coarse(self, leniency: float = 1) -> str | None:
+        if checks.is_traced(self.lower, self.upper):
+            return None
+        lower, upper = np.asarray(self.lower, float), np.asarray(self.upper, float)
+        for i in self._beyond_range(_EXACT_IN_FLOAT32, np.finfo(np.float32).tiny):
+            return f"it cannot tell apart the values from {lower[i]} to {upper[i]} of variable {i}"
+        return coarse_range(lower, upper, leniency, self._of_kind(REAL, LOG))
+
+    def _inside(self, x: Array) -> Array:
+        lower, upper = _along(self.lower, x), _along(self.upper, x)
+        x = x.astype(float)
+        x = jnp.where(_along(self._of_kind(INTEGER, CATEGORY), x), jnp.round(x), x)
+        return jnp.where(x >= lower, jnp.minimum(x, upper), lower).astype(self.dtype)
+
+    @property
+    def _is_discrete(self) -> bool:
+        return bool(self._of_kind(INTEGER, CATEGORY).any())
+
+    def _counts(self) -> np.ndarray | None:
+        if checks.is_traced(self.lower, self.upper):
+            return None
+        widths = np.asarray(self.upper, object) - np.asarray(self.lower, object)
+        is_countable = self._of_kind(INTEGER, CATEGORY) | (widths == 0)
+        return (widths + 1).astype(float) if is_countable.all() else None
+
+    def _digits(self, x: Array) -> Array:
+        return x - self.lower[None]
+
+
+def _exact_integers(name: str, values: Any) -> np.ndarray:
+    """Whole numbers as int64, without a detour through floats."""
+    cells = np.asarray(values, object)
+    checks.float_array(name, cells)
+    for cell in cells.ravel():
+        if not (-(2**63) <= cell < 2**63 and cell == int(cell)):
+            raise InputError(f"{name} must be whole numbers from -2**63 to 2**63 - 1, got {cell}.")
+    return np.array([int(cell) for cell in cells.ravel()], np.int64).reshape(cells.shape)
+
 
 class Integer(Relaxed):
-    """Whole numbers from `lower` to `upper`, both included. A row has dtype int32.
+    """Whole numbers. A row has dtype int64 in a float64 run, and int32 in a float32 run.
 
-    Bounds are given as for `Real`. Beyond +-8,388,607 a run needs dtype="float64".
+    Args:
+        lower, upper: Whole numbers or lists of them, within 64 bits. Both are included.
+        n_var: Repeats scalar bounds.
+        repair: ``repair(x)`` returns the row to evaluate and keep in its place. See `Problem`.
     """
 
-    def __init__(self, lower: Any, upper: Any, *, n_var: int | None = None) -> None:
-        lower, upper = read_bounds(lower, upper, n_var)
-        bounds = np.concatenate([lower, upper])
-        for bound in bounds[(bounds != np.rint(bounds)) | (np.abs(bounds) >= 2**31)]:
-            raise InputError(f"Integer bounds must be whole numbers below 2**31, got {bound}.")
-        vars(self).update(lower=lower, upper=upper, kinds=INTEGER * len(lower))
+    def __init__(
+        self,
+        lower: Any,
+        upper: Any,
+        *,
+        n_var: int | None = None,
+        repair: RepairFunction | None = None,
+    ) -> None:
+        low, high = read_bounds(lower, upper, n_var)
+        exact = [_exact_integers("Integer bounds", bound) for bound in (lower, upper)]
+        if np.abs([low, high]).max() > _EXACT_IN_FLOAT64:
+            low, high = (np.broadcast_to(bound, low.shape).copy() for bound in exact)
+            for i in np.flatnonzero(low > high):
+                raise InputError(f"Variable {i} has its lower bound above its upper. Swap them.")
+        vars(self).update(lower=low, upper=high, kinds=INTEGER * len(low))
+        self._set_repair(repair)
 
     @property
     def dtype(self) -> np.dtype:
-        return np.dtype(np.int32)
+        return np.dtype(np.int64) if self._is_huge else int_dtype()
+
+    @property
+    def _is_huge(self) -> bool:
+        """Whether the bounds pass what floats hold exactly, and are therefore kept as integers."""
+        return bool(self.lower.dtype.kind == "i")
+
+    @property
+    def _origin(self) -> Array:
+        """The point nearest to zero. Huge values are relaxed to their distance from it."""
+        return jnp.clip(0, self.lower, self.upper)
+
+    def _relax(self, x: Array) -> Array:
+        return super()._relax(x - _along(self._origin, x) if self._is_huge else x)
+
+    def _snap(self, z: Array) -> Array:
+        if not self._is_huge:
+            return super()._snap(z)
+        origin = _along(self._origin, z)
+        lower, upper = _along(self.lower, z) - origin, _along(self.upper, z) - origin
+        return origin + jnp.clip(jnp.round(z).astype(jnp.int64), lower, upper)
+
+    def _inside(self, x: Array) -> Array:
+        if not self._is_huge:
+            return super()._inside(x)
+        x = jnp.round(x) if jnp.issubdtype(x.dtype, jnp.floating) else x
+        return jnp.clip(x.astype(jnp.int64), _along(self.lower, x), _along(self.upper, x))
+
+    def encode(self, points: Any) -> np.ndarray:
+        if not self._is_huge:
+            return super().encode(points)
+        rows = self._by_name(points)
+        read_rows(rows, self.lower.astype(float), self.upper.astype(float), True)
+        x = _exact_integers("The points", rows)
+        for where in np.argwhere((x < self.lower) | (x > self.upper)):
+            raise InputError(
+                f"A point has {x[tuple(where)]} for variable {where[-1]}, outside its bounds. "
+                "Move the point or widen the bounds."
+            )
+        return x
+
+    def rounded(self) -> Self:
+        return self if self._is_huge and float_dtype() == np.float64 else super().rounded()
 
 
 class LogReal(Relaxed):
-    """Positive numbers that are searched by their logarithm, such as learning rates."""
+    """Positive numbers that are searched by their logarithm, such as learning rates.
 
-    def __init__(self, lower: Any, upper: Any, *, n_var: int | None = None) -> None:
+    The arguments are those of `Real`.
+    """
+
+    def __init__(
+        self,
+        lower: Any,
+        upper: Any,
+        *,
+        n_var: int | None = None,
+        repair: RepairFunction | None = None,
+    ) -> None:
         lower, upper = read_bounds(lower, upper, n_var)
         if (lower <= 0).any():
             raise InputError(f"LogReal needs bounds above zero, got {lower.min()}. Or use Real.")
         vars(self).update(lower=lower, upper=upper, kinds=LOG * len(lower))
+        self._set_repair(repair)
 
 
 class TracedLabel:
@@ -167,3 +287,15 @@ class Categorical(Relaxed):
 
     def columns(self, x: np.ndarray) -> dict[str, Any]:
         return {"x1": self.decode(x)}
+
+    def _by_name(self, points: Any) -> Any:
+        if named_columns(points) is None:
+            return points
+        return positions_of(super()._by_name(points), self.choices)
+
+    def _row_of(self, candidate: Any, xp: Any) -> Any:
+        if isinstance(candidate, TracedLabel):
+            return xp.atleast_1d(candidate.index)
+        if isinstance(candidate, jax.Array):
+            return xp.atleast_1d(jnp.abs(jnp.asarray(self.choices) - candidate).argmin())
+        return xp.atleast_1d(position_of(candidate, self.choices))

@@ -1,15 +1,12 @@
-"""Joining the results of different seeds, and making one from another tool's sets."""
+"""Joining the results of different seeds."""
 
 import dataclasses
 from typing import Any
 
 import numpy as np
 
-from evojax_mo.analysis._scores import padded
 from evojax_mo.runner.engine import Snapshot
-from evojax_mo.runner.result import ARRAYS, Result
-
-_EMPTY_SLOT = {"x": 0, "f": np.nan, "violation": np.inf, "mask": False}
+from evojax_mo.runner.result import ARRAYS, EMPTY_SLOT, Result
 
 
 def joined(arrays: list[np.ndarray], fill: Any = None) -> np.ndarray:
@@ -31,21 +28,12 @@ def merged(results: list[Any], rows: np.ndarray) -> Result:
     first = results[0]
     return dataclasses.replace(
         first,
-        **fields(results, _EMPTY_SLOT),
+        **fields(results, EMPTY_SLOT),
         seeds=joined([result.seeds for result in results])[rows],
         archive=first.archive and merged([result.archive for result in results], rows),
         history=first.history and Snapshot(**fields([result.history for result in results], {})),
+        metrics={
+            name: joined([own.metrics[name] for own in results])[rows] for name in first.metrics
+        },
         seconds={name: sum(result.seconds[name] for result in results) for name in first.seconds},
     )
-
-
-def imported(
-    sets: list[np.ndarray], maximize: tuple[bool, ...], settings: dict[str, Any]
-) -> Result:
-    """Each set as a seed, numbered from zero, with no variables and no counts."""
-    f, zeros = padded(sets), np.zeros(len(sets), np.int32)
-    mask = ~np.isnan(f).any(-1)
-    rows: Any = {"x": f[..., :0], "f": f, "violation": np.where(mask, 0, np.inf), "mask": mask}
-    rows |= {"evaluations": zeros, "failures": zeros, "dropped": zeros}
-    seeds = np.arange(len(sets), dtype=np.uint32)
-    return Result(**rows, seeds=seeds, maximize=maximize, settings=settings)
