@@ -1,4 +1,4 @@
-"""The runs whose saved folders lie in tests/formats. Saved work knows this code: never change it."""
+"""The runs whose saved folders lie in tests/formats. They know this code: never change it."""
 
 import jax
 import jax.numpy as jnp

@@ -91,10 +91,10 @@ def test_each_remedy_finds_truly_better_solutions():
     assert np.ptp(shared.f - truth(shared.x), axis=1).max() < 1e-5  # All met the same noise.
 
 
-@pytest.mark.parametrize(
-    "name",
-    ["moead", *repeats(*["nsga3", "spea2", "rvea", "prea", "1by1ea", "dea-gng", "mo-cma-es", "sms-emoa", "acor"])],
-)
+OTHERS = "nsga3", "spea2", "rvea", "prea", "1by1ea", "dea-gng", "mo-cma-es", "sms-emoa", "acor"
+
+
+@pytest.mark.parametrize("name", ["moead", *repeats(*OTHERS)])
 def test_other_algorithms_take_new_values(name):
     problem = PROBLEM.with_noise(emo.Noise(True, True, 0))
     result = run(emo.get_algorithm(name, population_size=10), problem, evaluations=1010)

@@ -46,7 +46,22 @@ def test_our_own_tables_keep_their_directions(tmp_path, monkeypatch, capsys):
 
     monkeypatch.chdir(tmp_path)
     (tmp_path / "mine.py").write_text(PROBLEM_FILE)
-    assert main(["run", "nsga2", "mine.py", "--population-size", "4", "--evaluations", "40", "--out", "out"]) == 0
+    assert (
+        main(
+            [
+                "run",
+                "nsga2",
+                "mine.py",
+                "--population-size",
+                "4",
+                "--evaluations",
+                "40",
+                "--out",
+                "out",
+            ]
+        )
+        == 0
+    )
     expected = emo.load("out").score("hypervolume", [2, -2])[0]
     table = pd.read_csv("out/fronts.csv")
     table.to_csv("copied.csv", index=False)

@@ -141,7 +141,7 @@ INTEGERS = emo.Integer(1, 100_000, n_var=3)
         ),
         (lambda: emo.Problem(shape, emo.Real(1e6, 1e6 + 1, n_var=3)), "too few values"),
         (lambda: emo.Problem(lambda x: 1e7 + x, UNIT_CUBE), "varies too little"),
-        (lambda: emo.Problem(lambda x: (1e6 + x) - 1e6 * x**0, UNIT_CUBE), "comes out wrong"),
+        (lambda: emo.Problem(lambda x: (1e3 + x) ** 2 - 1e6, UNIT_CUBE), "comes out wrong"),
         (lambda: emo.Problem(lambda x: 1e-50 * x, UNIT_CUBE), "too small"),
         (lambda: emo.Problem(sphere, emo.Real(0, 1, n_var=5)), "wrong sign"),
         (lambda: emo.Problem(lambda x: x[:2] * x[2], INTEGERS), "comes out wrong"),

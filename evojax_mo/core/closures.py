@@ -10,6 +10,7 @@ import collections
 import dataclasses
 import dis
 import functools
+import inspect
 import os
 import random
 import sys
@@ -141,13 +142,14 @@ def _parts_of_class(kind: type) -> Iterator[tuple[str, Any]]:
 def _parts_of_instance(value: Any) -> Iterator[tuple[str, Any]]:
     if is_users(value):
         yield from _parts_of_class(type(value))
-    held = getattr(value, "__dict__", {})
+    held = dict(getattr(value, "__dict__", {}))
+    for kind in type(value).__mro__:
+        slots = (name for name, slot in vars(kind).items() if inspect.ismemberdescriptor(slot))
+        held.update((name, getattr(value, name, None)) for name in slots if name[:2] != "__")
     if package_of(value) in sys.stdlib_module_names and not isinstance(value, _NAMESPACES):
         # Locks, loggers, files and pools hold nothing that an evaluation's answer depends on.
         held = {name: held[name] for name in ("__wrapped__",) if name in held}
-    yield from ((f".{name}", attribute) for name, attribute in list(held.items()))
-    for name in getattr(type(value), "__slots__", ()) if is_users(value) else ():
-        yield f".{name}", getattr(value, name, None)
+    yield from ((f".{name}", attribute) for name, attribute in held.items())
 
 
 def holds_plain_items(value: Any) -> bool:

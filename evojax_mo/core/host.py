@@ -33,6 +33,9 @@ def read_values(name: str, values: Any, shape: tuple[int, ...], remedy: str) -> 
 
     A single NaN may stand for all the values, or in a list of rows, for one row.
     """
+    is_plain_row = isinstance(values, list | tuple) and (len(values),) == shape
+    if is_plain_row and all(isinstance(value, float) for value in values):
+        return np.array(values)
     if math.prod(shape) > 1 and is_failure(values):
         return np.full(shape, np.nan)
     if len(shape) == 2 and shape[1] > 1 and isinstance(values, list | tuple):

@@ -102,7 +102,8 @@ def _moves(
     def step(key: Array, x: Array) -> Array:
         return space.sample(key, len(x)) if mutation is None else mutation(key, x, space)
 
-    if crossover is None or _own_mutation(algorithm, space) or space.operators() is not None:
+    has_own_rules = _own_mutation(algorithm, space) or space.operators() is not None
+    if crossover is None or has_own_rules or not space._is_discrete:  # A real step is always new.
         return [step]
 
     def jump(key: Array, x: Array) -> Array:

@@ -1,6 +1,7 @@
 """One seed driven from Python, round by round, for evaluations that JAX cannot compile."""
 
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import jax
@@ -10,10 +11,12 @@ import numpy as np
 from evojax_mo.core.population import Candidates
 from evojax_mo.core.precision import float_dtype
 from evojax_mo.kernels.blas import one_blas_thread
-from evojax_mo.runner.compile_cache import program_of
+from evojax_mo.runner.compile_cache import outline, program_of, remembered
+from evojax_mo.runner.devices import usable_cores
 from evojax_mo.runner.engine import EVALUATE, Carry, Engine, Snapshot, first_keys, typed
 from evojax_mo.runner.evaluated import keys_of
-from evojax_mo.runner.programs import STALL_GENERATIONS, stalled
+from evojax_mo.runner.examples import example_candidates, example_carry, example_sample
+from evojax_mo.runner.programs import STALL_GENERATIONS, in_this_mode, stalled
 from evojax_mo.runner.records import Trail, with_padded_archive
 from evojax_mo.runner.rescoring import Tally
 
@@ -45,6 +48,25 @@ def _apply(engine: Engine, tally: Tally, answer: Snapshot) -> Snapshot:
     return tally.applied(answer, engine.context)
 
 
+def _compiled_together(engine: Engine, start: tuple[Any, ...]) -> dict[Callable[..., Any], Any]:
+    """The programs that every run needs, compiled side by side. The others follow when called."""
+
+    def with_values(asked: Candidates) -> tuple[Any, ...]:
+        widths = engine.context.n_obj, engine.context.n_constraints
+        return asked, *(np.zeros((len(asked.x), width), float_dtype()) for width in widths)
+
+    carry, keys = example_carry(engine), np.zeros((4, 2), np.uint32)
+    calls: dict[Callable[..., Any], tuple[Any, ...]] = {
+        Engine.first_candidates: start,
+        Engine.first_carry: (start[0], *with_values(example_sample(engine))),
+        _ask: (carry, keys),
+        _tell: (carry, keys, np.int32(0), *with_values(example_candidates(engine))),
+    }
+    build = in_this_mode(lambda function: program_of(function, engine, *calls[function]))
+    with ThreadPoolExecutor(usable_cores()) as pool:
+        return dict(zip(calls, pool.map(build, calls), strict=True))
+
+
 class Stepper:
     """Holds the candidates that await their values, and takes the same steps as a compiled run.
 
@@ -64,7 +86,6 @@ class Stepper:
         self.engine = engine
         self._seed = np.uint32(seed)
         self._budget = int(engine.context.budget)
-        self._programs: dict[Callable[..., Any], Any] = {}
         self._last_active = 0
         self.carry: Any = None
         self.keys = np.zeros((engine.algorithm.steps, 4, 2), np.uint32)
@@ -72,8 +93,10 @@ class Stepper:
         self.is_revalued = False
         self.tally: Any = None
         self.trail = Trail(engine.maximize)
-        first = self._call(Engine.first_candidates, self._seed, points, np.int32(count))
-        self.asked: Any = jax.device_get(first)
+        start = self._seed, points, np.int32(count)
+        key = "stepper", outline((engine, start))
+        self._programs = dict(remembered(key, lambda: _compiled_together(engine, start)))
+        self.asked: Any = jax.device_get(self._call(Engine.first_candidates, *start))
 
     def _call(self, function: Callable[..., Any], *arguments: Any) -> Any:
         """``function(engine, *arguments)``, compiled."""
