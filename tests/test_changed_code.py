@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import assert_same
+from pymoo.core.problem import ElementwiseProblem
 from scipy.interpolate import CubicSpline
 
 import evojax_mo as emo
@@ -126,6 +127,49 @@ def test_a_study_and_a_search_do_the_same(tmp_path):
     state["offset"] = 1
     with pytest.warns(emo.RunWarning, match="start afresh.*offset"):
         assert study() == 2
+
+
+class Scaled:
+    def __init__(self, scale):
+        self.scale, self.calls = scale, 0
+
+    def times(self, x, more=0):
+        self.calls += 1
+        return self.scale * x + more
+
+    __call__ = times
+
+
+class Theirs(ElementwiseProblem):
+    def _evaluate(self, x, out):
+        out["F"] = self.data["scale"] * x
+
+
+@pytest.mark.parametrize(
+    "build",
+    [
+        lambda scale: emo.Problem.from_host(Scaled(scale), BOX, 2),
+        lambda scale: emo.Problem.from_host(Scaled(scale).times, BOX, 2),
+        lambda scale: emo.Problem.from_host(functools.partial(Scaled(1), more=scale), BOX, 2),
+        lambda scale: emo.Problem.from_pymoo(Theirs(n_var=2, n_obj=2, xl=0, xu=1, scale=scale)),
+    ],
+)
+def test_every_kind_of_callable_is_watched(build, tmp_path):
+    run(build(1), evaluations=8, checkpoint=tmp_path)
+    run(build(1), evaluations=12, checkpoint=tmp_path)
+    with pytest.raises(emo.InputError, match="has changed"):
+        run(build(2), evaluations=16, checkpoint=tmp_path)
+
+
+def test_a_live_run_says_when_its_code_has_changed():
+    problem, state = simulator()
+    live = emo.Live(emo.NSGA2(4), problem)
+    state["offset"] = 5
+    assert live.advance(4).f.min() >= 5 and live.advance(4).evaluations == 8
+    state["offset"] = 0
+    with pytest.warns(emo.RunWarning, match="offset"):
+        live.advance(4)
+    live.advance(4)
 
 
 LIMITS = {"repair": 0.5, "mutation": 0.5, "metric": 1.0}

@@ -194,6 +194,23 @@ def test_spoilt_seeds_run_again_or_are_warned_of(tmp_path):
     assert found.result("NSGA2", "narrow_valley").f.dtype == np.float64
 
 
+def test_code_that_works_in_float32_alone_keeps_it():
+    def summed(x):
+        return jax.lax.scan(lambda total, own: (total + own, None), jnp.float32(0), x)[0], -x[0]
+
+    class Narrow(emo.operators.Mutation):
+        def __call__(self, key, x, space):
+            return jax.lax.add(x, jax.random.normal(key, x.shape, jnp.float32))
+
+    problem = emo.Problem(summed, emo.Real(-100, -99, n_var=2))
+    assert run(emo.NSGA2(4), problem, evaluations=4).f.dtype == np.float32
+    with pytest.warns(emo.RunWarning, match="float32 is not enough"):
+        optimizer = emo.AskTell(emo.NSGA2(4, mutation=Narrow()), UNIT_CUBE, 2)
+        optimizer.ask()
+        optimizer.tell(1e7 + np.array([[0, 3], [1, 2], [2, 1], [3, 0]]))
+        optimizer.result()
+
+
 def test_a_point_that_is_feasible_only_by_rounding_does_not_count():
     problem = emo.Problem(shape, UNIT_CUBE, lambda x: 0.7 - x[0])  # float32 has 0.69999999.
     result = run(

@@ -71,6 +71,12 @@ class AtMost(emo.Binary):
 
 
 def test_subclasses_are_built_like_their_parents():
+    class Five(emo.Binary):
+        n: int = emo.algorithms.size(5)
+
+    assert (Five().n_var, Five(3).n_var) == (5, 3)
+    with pytest.raises(emo.InputError, match="Did you mean 'total'"):
+        Shares(0, 1, totl=2)
     for space in Shares(0, 1, n_var=2, total=0.5), Shares([0, 0], [1, 1], 0.5):
         np.testing.assert_allclose(mended(space, [[0.3, 0.1]]), [[0.375, 0.125]], rtol=1e-6)
     assert mended(AtMost(3, most=2), [[True] * 3]).tolist() == [[True, True, False]]

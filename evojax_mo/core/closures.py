@@ -30,6 +30,8 @@ _NAMESPACES = types.SimpleNamespace, argparse.Namespace
 _LOADS = "LOAD_GLOBAL", "LOAD_NAME", "LOAD_DEREF"
 _MAX_DEPTH = 40
 _MAX_NODES = 200_000
+_LIBRARIES = {"evojax_mo", "jax", "jaxlib", "flax", "numpy", "scipy", "pymoo", "sklearn", "torch"}
+_installed_by_users: set[str] = set()
 LONG = 64  # A collection of more items than this counts as one value.
 
 
@@ -69,8 +71,18 @@ def _is_installed(package: str) -> bool:
 
 
 def is_users(value: Any) -> bool:
-    """Whether a function, class, instance or module comes from no installed package."""
-    return not _is_installed(package_of(value))
+    """Whether a function, class, instance or module is a user's, and not a library's."""
+    package = package_of(value)
+    return package in _installed_by_users or not _is_installed(package)
+
+
+def count_as_users(code: Any) -> None:
+    """Say that a user has handed in `code`, so that its package is theirs even if installed."""
+    while isinstance(code, functools.partial | types.MethodType):
+        code = code.func if isinstance(code, functools.partial) else code.__func__
+    package = package_of(code)
+    if package not in _LIBRARIES and package not in sys.stdlib_module_names:
+        _installed_by_users.add(package)
 
 
 def _code_objects(code: types.CodeType) -> Iterator[types.CodeType]:
@@ -216,17 +228,23 @@ def foreign_functions(root: Any) -> list[Any]:
         if isinstance(value, (*PLAIN, *ARRAYS, type, types.ModuleType)) or id(value) in visited:
             return
         visited[id(value)] = value
-        is_wrapper = isinstance(value, functools.partial | types.MethodType | dict | list | tuple)
+        is_wrapper = isinstance(value, functools.partial | types.MethodType)
+        before = len(found)
         bases = [kind for kind in type(value).__mro__ if kind is not object]
         if any(package_of(kind) == "evojax_mo" for kind in bases):
             for kind in (kind for kind in bases if package_of(kind) != "evojax_mo"):
                 found.extend(filter(_is_foreign_function, vars(kind).values()))
-        elif not is_wrapper and package_of(value) != "evojax_mo":
+        elif (
+            not (is_wrapper or isinstance(value, dict | list | tuple))
+            and package_of(value) != "evojax_mo"
+        ):
             if callable(value) and not _wraps_our_function(value):
                 found.append(value)
             return
         for _, part in _parts(value):
             visit(part)
+        if is_wrapper and len(found) > before:  # Its arguments or its object belong to it.
+            found[before:] = [value]
 
     visit(root)
     return found

@@ -176,13 +176,25 @@ def _checking_options(cls: type["Module"]) -> Callable[..., None]:
     return init
 
 
-def _extending(inherited: Callable[..., None], added: list[Any]) -> Callable[..., None]:
-    """An __init__ that takes the arguments of `inherited`, followed by the fields `added`."""
+def _extending(
+    inherited: Callable[..., None], added: list[Any], defaults: dict[str, Any]
+) -> Callable[..., None]:
+    """An __init__ that takes the arguments of `inherited`, followed by the fields `added`.
+
+    `defaults` are those that the subclass gives to inherited fields.
+    """
     given = list(inspect.signature(inherited).parameters.values())
     positional = [each for each in given if each.kind < each.VAR_POSITIONAL]
     room = len(positional) - 1  # The first is `self`.
 
+    names = [each.name for each in given[1:]]
+    takes_any_name = given[-1].kind is given[-1].VAR_KEYWORD
+
     def init(self: "Module", /, *args: Any, **options: Any) -> None:
+        if not takes_any_name:
+            check_options(type(self).__name__, options, [*names, *(field.name for field in added)])
+        for name in defaults.keys() & names[min(len(args), room) :]:
+            options.setdefault(name, defaults[name])
         if len(args) > room + len(added):
             raise TypeError(f"{type(self).__name__} takes at most {room + len(added)} arguments.")
         options.update(zip((field.name for field in added), args[room:], strict=False))
@@ -232,7 +244,10 @@ class Module:
         elif cls._has_written_init:
             fields = dataclasses.fields(cls)
             added = [field for field in fields if field.init and field.name not in inherited_fields]
-            init = _extending(cls.__init__, added)
+            redeclared = inherited_fields & inspect.get_annotations(cls).keys()
+            defaults = {f.name: f.default for f in fields if f.name in redeclared}
+            defaults = {name: own for name, own in defaults.items() if own is not _REQUIRED}
+            init = _extending(cls.__init__, added, defaults)
         else:
             init = _checking_options(cls)
         cls.__init__ = init  # type: ignore[method-assign]
@@ -279,7 +294,8 @@ def _public_fields(module: Module) -> dict[str, Any]:
         if field.name.startswith("_") or (is_switch and value is False):
             continue
         found[field.name] = "auto" if is_switch and value is None else value
-    return found
+    undeclared = (name for name in module._undeclared if not name.startswith("_"))
+    return found | {name: getattr(module, name) for name in undeclared}
 
 
 def describe(value: Any) -> Any:

@@ -194,6 +194,7 @@ class Problem(Module):
         n_obj = checks.whole_number("n_obj", n_obj)
         n_constraints = checks.whole_number("n_constraints", n_constraints, 0)
         noise = read_noise(noisy, on_host=True)
+        closures.count_as_users(fn.problem if isinstance(fn, PymooAdapter) else fn)
         problem = object.__new__(cls)._fill(fn, _with_repair(space, repair), name, front)
         return problem.replace(
             objectives=HostFunction(fn, space, n_obj, n_constraints, vectorized),

@@ -23,6 +23,7 @@ from evojax_mo.io import _store
 from evojax_mo.runner import arguments
 from evojax_mo.runner.checkpoint import refusal
 from evojax_mo.runner.defaults import Defaults
+from evojax_mo.runner.engine import Engine
 from evojax_mo.runner.examples import example_carry
 from evojax_mo.runner.finishing import with_doubt
 from evojax_mo.runner.identity import Identity
@@ -93,16 +94,19 @@ class AskTell:
         n_tasks = checks.whole_number("n_tasks", n_tasks)
         self._seed = checks.whole_number("seed", seed, 0, arguments.MAX_SEED)
         self._checkpoint = checkpoint
-        self._defaults = _defaults(space, dtype, checkpoint)
         self._code = algorithm, space, archive
-        algorithm = self._defaults.for_algorithm(algorithm)
-        noise = self._defaults.for_noise(read_noise(noisy, on_host=True))
+        noise = read_noise(noisy, on_host=True)
         budget = arguments.OPEN_ENDED if evaluations is None else evaluations
+        sizes = flags, n_constraints, n_tasks
+
+        def engine_with(defaults: Defaults) -> tuple[Defaults, tuple[Engine, int]]:
+            kind: dict[str, Any] = {"noise": defaults.for_noise(noise), "on_host": True}
+            with defaults.active(self._code):
+                own = defaults.for_algorithm(algorithm)
+                return defaults, arguments.build_engine(own, space, *sizes, budget, archive, **kind)
+
+        self._defaults, (engine, rows) = _defaults(space, dtype, checkpoint).build(engine_with)
         with self._defaults.active(self._code):
-            sizes = flags, n_constraints, n_tasks
-            engine, rows = arguments.build_engine(
-                algorithm, space, *sizes, budget, archive, noise=noise, on_host=True
-            )
             starts = arguments.StartingPoints(initial, space, rows, 1)
             self._engine, self._settings = engine, describe_run(engine, "ask/tell", space)
             self._stepper = Stepper(as_arrays(engine), self._seed, starts.of(0), starts.count)
@@ -188,7 +192,7 @@ class AskTell:
     def _read_answers(self, f: Any, constraints: Any, waiting: int) -> np.ndarray:
         """(k, n_obj + n_constraints) for the rows that were handed out last."""
         context = self._engine.context
-        given = len(f) if hasattr(f, "__len__") and np.ndim(np.asarray(f, object)) else 1
+        given = len(f) if isinstance(f, list | tuple) or np.ndim(f) else 1
         k = self._offered or min(waiting, max(1, given))
         remedy = "Give one row for each asked candidate, with NaN for any that failed."
         objectives = read_values("f", f, (k, context.n_obj), remedy)

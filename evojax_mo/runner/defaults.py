@@ -4,18 +4,20 @@ Saved work records these decisions, and goes on with them whatever today's would
 """
 
 import contextlib
-from collections.abc import Iterator
-from typing import Any, NamedTuple, Self
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple, Self, TypeVar
 
+from evojax_mo.core.errors import InputError
 from evojax_mo.core.functions import constants_in_precision
 from evojax_mo.core.module import with_switches_off
 from evojax_mo.core.noise import Noise
-from evojax_mo.core.precision import in_a_run, wants_x64
+from evojax_mo.core.precision import in_a_run, is_x64, wants_x64
 from evojax_mo.core.problem import Problem
-from evojax_mo.runner.rounding import LENIENT, why_float32_fails
+from evojax_mo.runner.rounding import LENIENT, is_the_same_in_float64, why_float32_fails
 
 FIRST_EDITION = 1  # No switches, no fresh scores for noisy runs, and JAX's precision throughout.
 EDITION = 2
+Built = TypeVar("Built")
 
 
 class Defaults(NamedTuple):
@@ -40,7 +42,9 @@ class Defaults(NamedTuple):
             return cls(True, asked_for=dtype is not None)
         is_suspect = why_float32_fails(problem, evaluations) is not None
         fault = why_float32_fails(problem, evaluations, LENIENT) if is_suspect else None
-        needs_x64 = dtype is None and (problem.on_host or is_suspect)
+        needs_x64 = dtype is None and (
+            problem.on_host or (is_suspect and is_the_same_in_float64(problem))
+        )
         return cls(needs_x64, asked_for=dtype is not None, fault=fault)
 
     def following(self, saved: dict[str, Any]) -> Self:
@@ -66,6 +70,21 @@ class Defaults(NamedTuple):
     def may_widen(self) -> bool:
         """Whether seeds that float32 has spoilt may be run again in float64."""
         return not (self.x64 or self.asked_for) and self.edition > FIRST_EDITION
+
+    def build(self, make: Callable[["Defaults"], Built]) -> Built:
+        """``make(self)``, or the same in float32 if a user's code only works in that.
+
+        That holds only where the library has chosen float64. Rounding is then warned of.
+        """
+        try:
+            return make(self)
+        except (TypeError, InputError) as error:
+            if self.asked_for or not self.x64 or is_x64():
+                raise
+            try:
+                return make(self._replace(x64=False))
+            except (TypeError, InputError):
+                raise error from None
 
     def for_algorithm(self, algorithm: Any) -> Any:
         return with_switches_off(algorithm) if self.edition == FIRST_EDITION else algorithm

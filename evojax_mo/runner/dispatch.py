@@ -26,6 +26,7 @@ from evojax_mo.runner.merging import merged
 from evojax_mo.runner.programs import in_this_mode
 from evojax_mo.runner.progress import Progress
 from evojax_mo.runner.result import Result
+from evojax_mo.runner.rounding import is_the_same_in_float64
 
 _POLL_SECONDS = 0.2
 WIDE_FOLDER = "float64"  # Within a checkpoint's, for the seeds that are run again.
@@ -193,9 +194,18 @@ def _run_as_planned(
     ]
 
 
-def _again_in_float64(job: Job, places: np.ndarray) -> Job:
-    """A job for the seeds at `places`. Its checkpoint lies within that of `job`."""
-    recipe = job.recipe.with_defaults(job.recipe.defaults._replace(x64=True))
+def _again_in_float64(job: Job, places: np.ndarray) -> Job | None:
+    """A job for the seeds at `places`, or None if there can be none.
+
+    Its checkpoint lies within that of `job`.
+    """
+    defaults = job.recipe.defaults
+    may_run_again = len(places) and defaults.may_widen and job.states is None
+    if not may_run_again or not is_the_same_in_float64(job.recipe.problem):
+        return None
+    recipe = defaults._replace(x64=True).build(job.recipe.with_defaults)
+    if not recipe.defaults.x64:
+        return None
     with recipe.defaults.active():
         count = len(job.seeds)
         starts = StartingPoints(job.initial, recipe.problem.space, recipe.rows, count)
@@ -215,10 +225,9 @@ def _with_rounding_mended(
     began = time.perf_counter()
     result, is_spoilt = with_rounding_checked(job, result)
     result.seconds["compile"] += time.perf_counter() - began
-    defaults = job.recipe.defaults
-    if not (is_spoilt.any() and defaults.may_widen and job.states is None):
-        return with_doubt(result, defaults.doubt, is_spoilt)
     again = _again_in_float64(job, np.flatnonzero(is_spoilt))
+    if again is None:
+        return with_doubt(result, job.recipe.defaults.doubt, is_spoilt)
     progress.extend(again.recipe.budget * len(again.seeds))
     with again.recipe.precision():
         (wide,) = _run_as_planned([again], devices, chunk_size, progress)

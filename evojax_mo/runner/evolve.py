@@ -98,5 +98,9 @@ def evolve(
             )
             warnings.warn(message, RunWarning, stacklevel=2)
         defaults = Defaults(is_x64())
-    with defaults.active(algorithm, problem._code, problem.space):
-        return _evolved(algorithm, problem, seed, evaluations, initial, archive)
+
+    def evolved(own: Defaults) -> Snapshot:
+        with own.active(algorithm, problem._code, problem.space):
+            return _evolved(algorithm, problem, seed, evaluations, initial, archive)
+
+    return defaults.build(evolved)

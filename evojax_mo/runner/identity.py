@@ -81,8 +81,23 @@ class Watched:
         if self.hosted:
             self.ignore(changed_paths(self.entries, digests(self._roots)))
 
+    def changes(self) -> list[str]:
+        """The paths whose values have changed since the last look. They then count as seen."""
+        now = digests(self._roots)
+        changed = changed_paths(self.entries, now)
+        self.entries = now | {path: entry for path, entry in self.entries.items() if not entry}
+        return changed
+
     def ignore(self, paths: Iterable[str]) -> None:
         self.entries.update((path, {}) for path in paths if path in self.entries)
+
+
+def users_part_of(problem: Problem) -> list[Any]:
+    """What evaluates `problem`, without the library's own traced functions."""
+    if not problem.on_host:
+        return closures.foreign_functions(problem._code)
+    tasks = problem.tasks or [problem]
+    return [task.objectives.function if task.on_host else users_part_of(task) for task in tasks]
 
 
 def _values(problem: Problem, space: Any) -> tuple[jax.Array, jax.Array]:
@@ -111,8 +126,7 @@ class ProblemIdentity:
                 "x": float(np.sum(x, dtype=float)),
                 "values": list(map(str, values.ravel())),
             }
-        functions = closures.foreign_functions(problem._code)
-        self.watched = Watched({"problem": functions}, is_hosted)
+        self.watched = Watched({"problem": users_part_of(problem)}, is_hosted)
 
 
 class Identity:
@@ -151,9 +165,7 @@ class Identity:
             settings = settings | problem.settings
         if metrics is not None:
             code["metrics"] = metrics[1]
-            self._watched.append(
-                Watched({"metrics": closures.foreign_functions(metrics[0])}, False)
-            )
+            self._watched.append(Watched({"metrics": metrics[0]}, False))
         self._fixed = {
             "settings": json.loads(json.dumps(settings)),
             "code": code,
@@ -239,13 +251,19 @@ def _changed_setting(name: str, saved: Any, given: Any) -> str | None:
     return f"{name[1:]} was {both}" if plain else f"{name[1:]} has changed"
 
 
+def in_words(path: str) -> tuple[str, str]:
+    """The role at the start of a changed value's path, and a clause that says what has changed."""
+    role = re.split(r"\W", path)[0]
+    rest = re.sub(r"^(\[\d+\])*\.?", "", path[len(role) :])
+    if rest:
+        return role, f"`{rest[-80:]}`, which the {role} uses, has changed"
+    return role, f"the code of the {role} has changed"
+
+
 def _changed_closure(saved: Data, given: Data, roles: Iterable[str]) -> str | None:
-    for path in changed_paths(saved["closure"], given["closure"]):
-        role, rest = re.fullmatch(r"(\w+)(?:\[\d+\])?\.?(.*)", path, re.DOTALL).groups()  # type: ignore[union-attr]
-        if role in roles and rest:
-            return f"`{rest[-80:]}`, which the {role} uses, has changed"
+    for role, clause in map(in_words, changed_paths(saved["closure"], given["closure"])):
         if role in roles:
-            return f"the code of the {role} has changed"
+            return clause
     for role in roles:
         if (role in saved["closure"]) != (role in given["closure"]):
             return f"the code of the {role} has changed"

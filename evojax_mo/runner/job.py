@@ -111,6 +111,10 @@ class Recipe:
     def with_defaults(self, defaults: Defaults) -> "Recipe":
         return self if defaults == self.defaults else Recipe(*self._given, defaults)
 
+    def traced_again(self) -> "Recipe":
+        """With the user's code as it is now, and the algorithm's numbers as they are now."""
+        return Recipe(self._plain.algorithm, *self._given[1:], self.defaults)
+
     def changed(self, searching: int, held_back: int, settings: dict[str, Any]) -> "Recipe":
         """With another budget and other numbers. What has been traced is kept."""
         other = copy.copy(self)

@@ -1,20 +1,22 @@
 """Runs that pause, so that their caller can look at them and change their numbers."""
 
 import dataclasses
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from evojax_mo.core import checks
+from evojax_mo.core import checks, closures
 from evojax_mo.core.algorithm import Algorithm
-from evojax_mo.core.errors import InputError
+from evojax_mo.core.errors import InputError, RunWarning
 from evojax_mo.core.problem import Problem
 from evojax_mo.runner import arguments
 from evojax_mo.runner.checkpoint import Saved
 from evojax_mo.runner.defaults import Defaults
 from evojax_mo.runner.devices import read_devices
 from evojax_mo.runner.dispatch import run_jobs
+from evojax_mo.runner.identity import Watched, in_words, users_part_of
 from evojax_mo.runner.job import Job, Recipe, read_chunk_size
 from evojax_mo.runner.progress import Progress
 from evojax_mo.runner.result import Result, warn_of_concerns
@@ -53,13 +55,17 @@ class Live:
         arguments.check_problem(problem)
         budget = arguments.MAX_EVALUATIONS
         defaults = Defaults.choose(problem, dtype, budget)
-        self._recipe = Recipe(algorithm, problem, budget, archive, defaults=defaults)
+        self._recipe = defaults.build(
+            lambda own: Recipe(algorithm, problem, budget, archive, defaults=own)
+        )
         if self._recipe.follows_budget:
             raise InputError(
                 f"{type(algorithm).__name__} follows a schedule over its budget, and a live "
                 "run has none. Use run."
             )
         Job(self._recipe, self._seeds, initial)
+        parts = closures.foreign_functions([algorithm, archive, problem.space])
+        self._watched = Watched({"problem": users_part_of(problem), "run": parts}, is_hosted=True)
 
     @property
     def evaluations(self) -> int:
@@ -74,7 +80,26 @@ class Live:
         """Give each seed this many more evaluations. An error or Ctrl-C undoes the call."""
         return warn_of_concerns(self._advance(evaluations, progress))
 
+    def _notice_changed_code(self) -> None:
+        changed = self._watched.changes()
+        if changed and not self._spent:  # Nothing has been evaluated with the old code yet.
+            self._recipe = self._recipe.traced_again()
+        elif changed:
+            message = (
+                f"Since this live run began, {in_words(changed[0])[1]}. Its solutions keep their "
+                "old values, and traced code goes on as it was. For the new code, start a new "
+                "Live with initial=result.x."
+            )
+            warnings.warn(message, RunWarning, stacklevel=4)
+
     def _advance(self, evaluations: int, progress: bool) -> Result:
+        self._notice_changed_code()
+        try:
+            return self._advanced(evaluations, progress)
+        finally:
+            self._watched.refresh()
+
+    def _advanced(self, evaluations: int, progress: bool) -> Result:
         algorithm = self._recipe.engine.algorithm
         least = 1 if self._spent or algorithm.grows else self._recipe.rows
         most = arguments.MAX_EVALUATIONS - self._spent

@@ -74,13 +74,25 @@ def _is_ours_to_check(problem: Problem) -> bool:
 
 
 def _in_float64(problem: Problem) -> _Evaluator | None:
-    """None for a function that works in float32 alone, or whose callbacks may be costly."""
+    """None for a function that works in float32 alone."""
     try:
         with jax.core.eval_context():
-            evaluator = _Evaluator(problem, x64=True)
-    except (TypeError, ValueError):
+            return _Evaluator(problem, x64=True)
+    except Exception:  # It has been traced in the user's precision, so the fault is the mode's.
         return None
-    return None if evaluator.fingerprint.calls_python else evaluator
+
+
+def is_the_same_in_float64(problem: Problem) -> bool:
+    """Whether a traced problem can be run in float64, and is still the same problem there.
+
+    One that draws from a fixed key is not, since JAX draws other numbers in the other precision.
+    """
+    if problem.on_host or checks.is_traced(problem):
+        return True
+    if not closures.holds_foreign_code(problem._code):
+        return True
+    exact = _in_float64(problem)
+    return exact is not None and (problem.noisy or not exact.fingerprint.draws)
 
 
 def _probe_points(space: Space, count: int) -> np.ndarray:
@@ -154,7 +166,7 @@ def _fault_in_column(
 
 def _fault_at_probes(problem: Problem, evaluations: int, leniency: float) -> str | None:
     exact = _in_float64(problem)
-    if exact is None:
+    if exact is None or exact.fingerprint.calls_python:  # Its callbacks may be costly.
         return None
     try:
         with jax.core.eval_context():
@@ -298,7 +310,7 @@ def checked_in_float64(result: Result, problem: Problem) -> tuple[Result, np.nda
     if problem.on_host or problem.noisy:
         return result, has_coarse_front(result)
     exact = _in_float64(problem)
-    if exact is None or exact.fingerprint.draws:
+    if exact is None or exact.fingerprint.draws or exact.fingerprint.calls_python:
         return result, has_coarse_front(result)
     with np.errstate(all="ignore"):
         probes = exact(_probe_points(problem.space, 2 * _FEW_ROWS))[:, : problem.n_obj]

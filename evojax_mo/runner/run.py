@@ -1,6 +1,7 @@
 """`run`: many seeds of one algorithm on one problem."""
 
 import contextlib
+import functools
 import os
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -110,7 +111,8 @@ def run(
     defaults = Defaults.choose(problem, dtype, evaluations)
     if folder is not None and (saved := saved_defaults(folder)):
         defaults = defaults.following(saved)
-    recipe = Recipe(algorithm, problem, evaluations, archive, history, metrics, defaults)
+    given = algorithm, problem, evaluations, archive, history, metrics
+    recipe = defaults.build(functools.partial(Recipe, *given))
     job = Job(recipe, seed_list, initial)
     label = f"{type(algorithm).__name__} on {problem.name}"
     with _resumed(job, folder, same_problem):

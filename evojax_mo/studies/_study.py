@@ -192,7 +192,9 @@ class Study:
             chosen[benchmark] = Defaults.choose(problem, self._dtype, budget)
         with chosen[benchmark].active():
             algorithm = _entries.build_algorithm(entry, problem, self._size, self._base)
-        recipe = Recipe(algorithm, problem, budget, *self._kept, defaults=chosen[benchmark])
+        recipe = chosen[benchmark].build(
+            lambda own: Recipe(algorithm, problem, budget, *self._kept, defaults=own)
+        )
         recipe.check_memory(1)
         return recipe
 

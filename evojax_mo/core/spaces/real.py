@@ -90,6 +90,10 @@ def coarse_range(
     is_narrow = (lower < upper) & (upper / 2 - lower / 2 < step * _LEAST_VALUES / leniency / 2)
     for i in np.flatnonzero((is_narrow | (magnitude > _LARGEST)) & among):
         return f"it has too few values between the bounds {lower[i]} and {upper[i]} of variable {i}"
+    with np.errstate(over="ignore"):
+        is_moved = (lower == upper) & (lower.astype(np.float32) != lower) & (leniency == 1)
+    for i in np.flatnonzero(is_moved & among):
+        return f"it rounds the fixed value {lower[i]} of variable {i}"
     return None
 
 
