@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import assert_same
+from helpers import assert_same, repeats
 from pymoo.core.problem import ElementwiseProblem
 from scipy.interpolate import CubicSpline
 
@@ -192,7 +192,7 @@ def test_a_changed_repair_or_operator_is_compiled_again(monkeypatch):
         assert optimizer.ask().max() == limit
 
 
-@pytest.mark.parametrize("is_upgraded", [False, True])
+@pytest.mark.parametrize("is_upgraded", [False, *repeats(True)])
 def test_saved_work_refuses_a_changed_repair_operator_or_metric(is_upgraded, tmp_path, monkeypatch):
     space = emo.Real(0, 1, n_var=2, repair=lambda x: jnp.minimum(x, LIMITS["repair"]))
     problem = emo.Problem.from_host(abs, space, 2)

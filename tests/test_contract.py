@@ -84,6 +84,24 @@ def run(algorithm, seeds=SEEDS, evaluations=None, initial=None, dtype=None, **ch
     return decoded(result, **changes)
 
 
+_PLAIN_RUNS = {}
+
+
+def plain_run(algorithm):
+    """`run` with nothing changed, which several checks start from."""
+    key = repr(algorithm)
+    if key not in _PLAIN_RUNS:
+        _PLAIN_RUNS[key] = run(algorithm)
+    return _PLAIN_RUNS[key]
+
+
+@pytest.fixture
+def one_surrogate(request, thorough):
+    """The surrogates are slow, and share the code that meets odd values. ParEGO stands for them."""
+    if request.node.callspec.params["algorithm"] in EXPENSIVE.keys() - {"parego"}:
+        thorough()
+
+
 def decoded(result, lower=LOWER, upper=UPPER, **others):
     if result.x.shape[-1] != BITS:
         return result
@@ -114,7 +132,7 @@ def random_search(algorithm):
 
 
 def test_beats_random_search_within_bounds_and_budget(algorithm):
-    result = run(algorithm)
+    result = plain_run(algorithm)
     assert merit(algorithm, result.f, result.mask).mean() > random_search(algorithm).max()
     assert (result.evaluations == budget(algorithm)).all()
     assert result.x.dtype == result.f.dtype == np.float32
@@ -124,14 +142,15 @@ def test_beats_random_search_within_bounds_and_budget(algorithm):
 
 
 def test_a_seed_does_not_depend_on_its_neighbours(algorithm):
-    result = run(algorithm)
+    result = plain_run(algorithm)
     assert_same(result, run(algorithm, seeds=[4, 1]), [4, 1])
     assert_same(result, run(algorithm, seeds=[5]), [5])
     assert len({seed.tobytes() for seed in result.x}) == SEEDS
 
 
 def test_other_numbers_compile_nothing(algorithm, compilations):
-    first = run(algorithm)
+    first = plain_run(algorithm)
+    run(algorithm, seeds=1, evaluations=budget(algorithm) // 5)  # It may have left the cache.
     ready = engine_for(algorithm, posed(algorithm), budget(algorithm))[0].algorithm
     changed = jax.tree.map(lambda leaf: 0.5 * leaf if isinstance(leaf, float) else leaf, ready)
     compilations.clear()
@@ -200,7 +219,7 @@ def test_float64(algorithm, request, thorough):
     assert merit(algorithm, result.f, result.mask).mean() > random_search(algorithm).max()
 
 
-@pytest.mark.parametrize("value", [np.nan, np.inf, -np.inf])
+@pytest.mark.parametrize("value", [np.nan, *repeats(np.inf), -np.inf])
 def test_failed_evaluations_rank_last_and_are_counted(algorithm, value):
     with pytest.warns(emo.RunWarning, match="ranked last") as caught:
         result = run(algorithm, broken_above=0.5, broken_value=value)
@@ -223,11 +242,13 @@ def test_an_all_identical_start_spreads_out(algorithm):
     assert (merit(algorithm, result.f, result.mask) > before + 0.3).all()
 
 
+@pytest.mark.usefixtures("one_surrogate")
 def test_a_fixed_variable_stays_fixed(algorithm):
     result = run(algorithm, lower=np.where(UPPER == 4, 2.5, LOWER), upper=np.minimum(UPPER, 2.5))
     assert (result.x[result.mask][:, 4] == 2.5).all() and not result.failures.any()
 
 
+@pytest.mark.usefixtures("one_surrogate")
 @pytest.mark.parametrize("scale", [[0, 0], [1, 0], [1e-6, 1e-6], [1e9, 1e9], [1e-6, 1e9]])
 def test_constant_and_badly_scaled_objectives(algorithm, scale):
     result = run(algorithm, scale=scale)
@@ -237,11 +258,12 @@ def test_constant_and_badly_scaled_objectives(algorithm, scale):
         assert np.median(np.where(result.mask, f.min(-1), np.inf).min(-1)) < 0.1
 
 
-@pytest.mark.parametrize("scale", [[1, 100], [1e4, 1e-3]])
+@pytest.mark.usefixtures("one_surrogate")
+@pytest.mark.parametrize("scale", [[1, 100], *repeats([1e4, 1e-3])])
 def test_the_units_of_the_objectives_do_not_matter(algorithm, scale):
     if isinstance(algorithm, emo.CluSO):
         pytest.skip("a cover's value is a sum, so it is defined in the objectives' own units")
-    plain, scaled = run(algorithm), run(algorithm, scale=scale)
+    plain, scaled = plain_run(algorithm), run(algorithm, scale=scale)
     volumes = merit(algorithm, scaled.f / np.array(scale)[None, None], scaled.mask)
     assert volumes.mean() > 0.97 * merit(algorithm, plain.f, plain.mask).mean()
 
@@ -268,6 +290,7 @@ def test_a_small_space_is_paid_for_once_and_ends_the_run(algorithm, request, tho
         assert on_bits(algorithm) and result.evaluations[0] == 300
 
 
+@pytest.mark.usefixtures("one_surrogate")
 def test_a_front_of_one_point(algorithm):
     result = run(algorithm, aligned=1)
     assert np.median([result.front(i)[1].max() for i in range(SEEDS)]) < 0.05
@@ -283,6 +306,7 @@ def test_constraints(algorithm):
     assert (result.x[result.mask][:, 1] <= edge).all()
 
 
+@pytest.mark.usefixtures("one_surrogate")
 def test_with_nothing_feasible_the_least_violating_are_flagged(algorithm):
     with pytest.warns(emo.RunWarning, match="nothing feasible"):
         result = run(algorithm, least=2)

@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from helpers import repeats
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from pymoo.core.problem import Problem as PymooProblem
@@ -53,7 +54,7 @@ def own_units(draw):
 
 
 @pytest.mark.parametrize("kind", ["traced", "host"])
-@pytest.mark.parametrize("signs", [(1, 1), (1, -1)])
+@pytest.mark.parametrize("signs", [(1, -1), *repeats((1, 1), (-1, -1))])
 @settings(max_examples=20)
 @given(own_units())
 def test_any_units_give_true_values_and_an_equally_good_front(kind, signs, units):

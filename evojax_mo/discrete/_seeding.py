@@ -180,7 +180,8 @@ def trace_seeds(
     """Run from the points `initial` (k, n_var), and look at each `every`-th generation.
 
     A point counts as kept while any member has its objectives. The run takes the steps of `run`,
-    and a generation is `population_size` evaluations. `plots.seeding` draws the trace.
+    and a generation is `population_size` evaluations. The paper keeps duplicates, which takes
+    ``eliminate_duplicates=False``. `plots.seeding` draws the trace.
     """
     check_problem(problem)
     generations = checks.whole_number("generations", generations)

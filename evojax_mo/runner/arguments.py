@@ -137,6 +137,19 @@ def context_for(problem: Problem, evaluations: int) -> Context:
     )
 
 
+def check_fit(algorithm: Any, problem: Any, evaluations: Any) -> None:
+    """Refuse an algorithm that does not suit the problem, before its precision is tried out."""
+    check_algorithm(algorithm)
+    check_problem(problem)
+    evaluations = checks.whole_number("evaluations", evaluations, 1, MAX_EVALUATIONS)
+    members = getattr(algorithm, "members", None)
+    parts = list(members) if isinstance(members, tuple) else [algorithm]
+    parts += [getattr(part, role, None) for part in parts for role in ("crossover", "mutation")]
+    if not all(isinstance(problem.space, getattr(part, "spaces", Space)) for part in parts):
+        with jax.enable_x64(True):  # In which no range is refused.
+            algorithm.setup(context_for(problem, evaluations))
+
+
 def engine_for(
     algorithm: Any, problem: Problem, evaluations: Any, archive: Any = None
 ) -> tuple[Engine, int]:

@@ -18,6 +18,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from evojax_mo.algorithms import Portfolio
 from evojax_mo.core.algorithm import Algorithm
 from evojax_mo.core.closures import package_of
 from evojax_mo.core.module import Module
@@ -35,6 +36,7 @@ _CROSS, _STEP, _JUMP = range(3)
 _SCHEDULE = [_CROSS, _CROSS, _STEP] * 3 + [_STEP] * 7 + [_JUMP] * 16
 _SURE_ATTEMPTS = 3  # Later ones are made only while more than a share of the rows need them.
 _TOLERATED_SHARE = 1 / 6
+_LARGE_BATCH = 64  # In a smaller one, attempts are cheap and none is left out.
 _RIVAL_MATES = 4
 _LEAST_PATIENCE = 10
 _MOST_PATIENCE = 200
@@ -64,7 +66,8 @@ Move = Callable[[Array, Array], Array]
 
 def _own_mutation(algorithm: Algorithm, space: Space) -> Mutation | None:
     """The algorithm's mutation, if its operators may keep a rule that the usual ones break."""
-    for member in getattr(algorithm, "members", [getattr(algorithm, "algorithm", algorithm)]):
+    members = algorithm.members if isinstance(algorithm, Portfolio) else [algorithm]
+    for member in (getattr(own, "algorithm", own) for own in members):  # An observer holds one.
         mutation = getattr(member, "mutation", None)
         parts = mutation, getattr(member, "crossover", None)
         is_users = any(part and package_of(part) != "evojax_mo" for part in parts)
@@ -188,7 +191,8 @@ class Elimination(Module):
             mended: Makes changed rows fit to be evaluated.
         """
         wanted = jnp.asarray(candidates.mask)
-        tolerated = 0 if memory is None else int(_TOLERATED_SHARE * len(wanted))
+        may_fall_short = memory is not None and len(wanted) >= _LARGE_BATCH
+        tolerated = int(_TOLERATED_SHARE * len(wanted)) if may_fall_short else 0
 
         def repeats_among(x: Array) -> Array:
             return self._repeats(self._codes(space, x, candidates.task), wanted, memory)

@@ -255,9 +255,8 @@ def in_words(path: str) -> tuple[str, str]:
     """The role at the start of a changed value's path, and a clause that says what has changed."""
     role = re.split(r"\W", path)[0]
     rest = re.sub(r"^(\[\d+\])*\.?", "", path[len(role) :])
-    if rest:
-        return role, f"`{rest[-80:]}`, which the {role} uses, has changed"
-    return role, f"the code of the {role} has changed"
+    subject = "the problem's source" if role == "problem" else f"the code of the {role}"
+    return role, f"{subject} has changed, in `{rest[-80:]}`" if rest else f"{subject} has changed"
 
 
 def _changed_closure(saved: Data, given: Data, roles: Iterable[str]) -> str | None:

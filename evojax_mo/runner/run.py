@@ -8,7 +8,6 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from evojax_mo.core import checks
 from evojax_mo.core.algorithm import Algorithm
 from evojax_mo.core.errors import InputError
 from evojax_mo.core.problem import Problem
@@ -104,11 +103,9 @@ def run(
     chunk_size = read_chunk_size(chunk_size)
     used_devices = read_devices(devices)
     folder = None if checkpoint is None else _read_folder(checkpoint)
-    arguments.check_algorithm(algorithm)
-    arguments.check_problem(problem)
-    evaluations = checks.whole_number("evaluations", evaluations, 1, arguments.MAX_EVALUATIONS)
+    arguments.check_fit(algorithm, problem, evaluations)
 
-    defaults = Defaults.choose(problem, dtype, evaluations)
+    defaults = Defaults.choose(problem, dtype, int(evaluations))
     if folder is not None and (saved := saved_defaults(folder)):
         defaults = defaults.following(saved)
     given = algorithm, problem, evaluations, archive, history, metrics
