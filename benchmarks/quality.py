@@ -38,6 +38,8 @@ def compare(name: str, problem_name: str, size: int, evaluations: int, seeds: in
     case = dataclasses.replace(case_of(name, problem, size, evaluations), unique_children=True)
     reference = reference_beyond(problem.pareto_front(), problem.maximize)
     algorithm = emo.get_algorithm(name, population_size=size)
+    if hasattr(algorithm, "rescale"):  # pymoo takes the objectives as they are.
+        algorithm = algorithm.replace(rescale=False)
     result = emo.run(algorithm, problem, seeds=seeds, evaluations=evaluations, progress=False)
     ours = result.score("hypervolume", reference)
     _, fronts = peers.time_peer("pymoo", case, usable_cores(), math.inf, seeds)

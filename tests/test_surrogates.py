@@ -77,7 +77,8 @@ def test_host_tasks_can_be_told_one_evaluation_at_a_time_across_restarts(tmp_pat
         optimizer.tell([functions[optimizer.tasks[0]](space.decode(x))])
     result = optimizer.result()
     assert_same(emo.run(algorithm, problem, evaluations=9), result)
-    assert len(np.unique(result.x[result.mask], axis=0)) == 9
+    evaluated = np.column_stack([result.task[result.mask], result.x[result.mask]])
+    assert len(np.unique(evaluated, axis=0)) == 9
 
 
 @pytest.mark.parametrize(

@@ -107,7 +107,7 @@ def execute(arguments: argparse.Namespace) -> None:
             {"method": method, "columns": [name for name, _ in columns], "rows": list(cells)}
         )
     elif out is None:
-        sys.stdout.writelines(_tables.csv_lines(marked))
+        sys.stdout.writelines(_tables.csv_lines(columns))
     notes = [
         given.describe(),
         f"Chose {sum(map(len, chosen)):,} row(s){f' by {method}' * (not every)}.",
