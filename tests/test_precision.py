@@ -196,8 +196,11 @@ def test_spoilt_seeds_run_again_or_are_warned_of(tmp_path):
 
 
 def test_code_that_works_in_float32_alone_keeps_it():
+    weights = np.array([0.1, 0.2])
+
     def summed(x):
-        return jax.lax.scan(lambda total, own: (total + own, None), jnp.float32(0), x)[0], -x[0]
+        terms = x * weights
+        return jax.lax.scan(lambda total, own: (total + own, None), jnp.float32(0), terms)[0], -x[0]
 
     class Narrow(emo.operators.Mutation):
         def __call__(self, key, x, space):

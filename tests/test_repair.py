@@ -54,6 +54,21 @@ def test_a_function_repairs_every_candidate(repair):
     np.testing.assert_allclose(seen.sum(1), 1, atol=1e-14)
 
 
+def test_a_plain_python_repair_serves_a_traced_problem_whose_constants_it_shares():
+    weights = np.arange(1, 9)
+
+    def drop_the_last(x):
+        while (x * weights).sum() > 15:
+            x[np.flatnonzero(x)[-1]] = False
+        return x
+
+    problem = emo.Problem(
+        lambda x: (-(x * weights).sum(), x.sum()), emo.Binary(8), repair=drop_the_last
+    )
+    result = emo.run(emo.NSGA2(8), problem, seeds=2, evaluations=64, progress=False)
+    assert (result.x * weights).sum(-1).max() == 15
+
+
 class Shares(emo.Real):
     total: float = 1.0
 

@@ -102,12 +102,15 @@ class Problem(Module):
         parts = {"constraints": constraints, "data": data, "delta": delta}
         space = _with_repair(space, repair)
         self._fill(objectives, space, name, front, noisy=noise is not None, _noise=noise, **parts)
+        is_too_large = False
         try:
             self._read_shapes(maximize)
         except InputError as error:
             if not isinstance(error.__cause__, OverflowError):
                 raise
-            with jax.enable_x64(True):  # It holds a whole number that needs more than 32 bits.
+            is_too_large = True  # It holds a whole number that needs more than 32 bits.
+        if is_too_large:
+            with constants_in_precision(self._code, x64=True):
                 self._read_shapes(maximize)
 
     def _read_shapes(self, maximize: bool | Sequence[bool]) -> None:

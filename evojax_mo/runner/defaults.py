@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple, Self, TypeVar
 
 from evojax_mo.core.errors import InputError
-from evojax_mo.core.functions import constants_in_precision
+from evojax_mo.core.functions import constants_in_precision, drop_failed_traces
 from evojax_mo.core.module import with_switches_off
 from evojax_mo.core.noise import Noise
 from evojax_mo.core.precision import in_a_run, is_x64, wants_x64
@@ -78,13 +78,14 @@ class Defaults(NamedTuple):
         """
         try:
             return make(self)
-        except (TypeError, InputError) as error:
+        except (TypeError, InputError):
             if self.asked_for or not self.x64 or is_x64():
                 raise
-            try:
-                return make(self._replace(x64=False))
-            except (TypeError, InputError):
-                raise error from None
+        drop_failed_traces()
+        with contextlib.suppress(TypeError, InputError):
+            return make(self._replace(x64=False))
+        drop_failed_traces()
+        return make(self)  # The precision was not the cause, so this raises the first error again.
 
     def for_algorithm(self, algorithm: Any) -> Any:
         return with_switches_off(algorithm) if self.edition == FIRST_EDITION else algorithm

@@ -5,6 +5,7 @@ After it, the answer is evaluated in float64. The library's own functions are te
 for them only the bounds and the data are read. A model's weights are searched in JAX's precision.
 """
 
+import contextlib
 import dataclasses
 from typing import Any, NamedTuple
 
@@ -14,7 +15,7 @@ import numpy as np
 from jax import Array
 
 from evojax_mo.core import checks, closures
-from evojax_mo.core.functions import constants_in_precision
+from evojax_mo.core.functions import constants_in_precision, drop_failed_traces
 from evojax_mo.core.problem import Problem
 from evojax_mo.core.spaces import Binary, Parameters, Permutation, Real, Relaxed, Space
 from evojax_mo.core.spaces.relaxed import CATEGORY, INTEGER, LOG
@@ -50,20 +51,23 @@ class _Evaluator:
     def _precision(self) -> Any:
         return constants_in_precision(self._problem._code, x64=self._x64)
 
+    def compiled(self, rows: int) -> Any:
+        with self._precision(), jax.core.eval_context():
+            x = np.zeros((rows, self._problem.n_var), self._problem.space.dtype)
+            example = x, np.zeros(rows, np.int32), np.uint32(0)
+            return program_of(_values, self._arrays, *example, code=self.fingerprint)
+
     def __call__(self, x: np.ndarray, task: np.ndarray | None = None, seed: int = 0) -> np.ndarray:
         """Objectives and then constraint values, (k, n_obj + n_constraints) in float64."""
         task = np.arange(len(x)) % self._problem.n_tasks if task is None else task
         is_large = len(x) > 2 * _MANY_ROWS and x.shape[1] * _MANY_ROWS <= _BLOCK_CELLS
         size = _MANY_ROWS if is_large else _FEW_ROWS
+        found = []
         with self._precision(), jax.core.eval_context():
-            rows = np.resize(np.arange(len(x)), (-(-len(x) // size), size))
-            blocks = [
-                (x[own].astype(self._problem.space.dtype), task[own].astype(np.int32))
-                for own in rows
-            ]
-            first = self._arrays, *blocks[0], np.uint32(seed)
-            program = program_of(_values, *first, code=self.fingerprint)
-            found = [program(self._arrays, *block, np.uint32(seed)) for block in blocks]
+            program = self.compiled(size)
+            for rows in np.resize(np.arange(len(x)), (-(-len(x) // size), size)):
+                block = x[rows].astype(self._problem.space.dtype), task[rows].astype(np.int32)
+                found.append(program(self._arrays, *block, np.uint32(seed)))
             return np.concatenate(jax.device_get(found))[: len(x)].astype(np.float64)
 
 
@@ -75,11 +79,14 @@ def _is_ours_to_check(problem: Problem) -> bool:
 
 def _in_float64(problem: Problem) -> _Evaluator | None:
     """None for a function that works in float32 alone."""
-    try:
-        with jax.core.eval_context():
-            return _Evaluator(problem, x64=True)
-    except Exception:  # It has been traced in the user's precision, so the fault is the mode's.
-        return None
+    # It has been traced in the user's precision, so any fault is the mode's.
+    with contextlib.suppress(Exception), jax.core.eval_context():
+        evaluator = _Evaluator(problem, x64=True)
+        if not evaluator.fingerprint.calls_python:
+            evaluator.compiled(_FEW_ROWS)
+        return evaluator
+    drop_failed_traces()
+    return None
 
 
 def is_the_same_in_float64(problem: Problem) -> bool:
