@@ -64,7 +64,7 @@ class Algorithm(Module):
 
     Args:
         population_size: How many candidates the first sample has.
-        eliminate_duplicates: Whether a candidate that has been evaluated before is mutated until
+        eliminate_duplicates: Whether a candidate that has been evaluated before is changed until
             it is new. One that stays a repeat costs no evaluation, and a run that finds nothing
             new any more ends early. None turns this on for the library's population algorithms
             if the variables are discrete or mixed, or the problem is on the host, and it has no

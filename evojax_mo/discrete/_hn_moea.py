@@ -77,7 +77,7 @@ class HNMOEA(NSGA2):
         top: Half of the first sets are drawn, by degree, from this share of the nodes.
 
     Its answer is `result.archive`, the best set of each size that it has seen. With a noisy model
-    those estimates are lucky ones; `rescore` gives fair ones.
+    a run scores those afresh, where the paper reports the search's own lucky values; see `Noise`.
 
     Genetti, Ribaga, Cunegatti, Lotito and Iacca, "Influence maximization in hypergraphs using
     multi-objective evolutionary algorithms", 2024.
