@@ -81,7 +81,7 @@ def test_steady_state_over_a_growing_archive_of_bits():
     hosted = emo.Problem.from_host(
         lambda x: calls.append(x) or ones_and_zeros(x), Bits(6), 2, maximize=True
     )
-    alone = emo.run(Semo(10), hosted, seeds=[4], **options)
+    alone = emo.run(Semo(10), hosted, seeds=[4], dtype="float32", **options)
     assert len(calls) == len({x.tobytes() for x in calls}) > 7 and alone.evaluations == 600
     assert_same(result, alone, [4])
     kept = alone.history.evaluations[0]
