@@ -1,14 +1,11 @@
 """Tracing users' functions: what they return, why they fail, and when they have changed."""
 
-import contextlib
 import functools
-import gc
 import hashlib
 import pickle
 import random
 import re
-import weakref
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable
 from typing import Any, NamedTuple
 
 import jax
@@ -19,7 +16,6 @@ from jax.extend.core import ClosedJaxpr
 from evojax_mo.core import closures
 from evojax_mo.core.errors import InputError
 from evojax_mo.core.module import hashable
-from evojax_mo.core.precision import is_x64
 
 
 class Bound(functools.partial):
@@ -50,7 +46,7 @@ def as_vector(value: Any) -> jax.Array:
     return _real(value).astype(float)
 
 
-def is_about_tracing(error: BaseException | None) -> bool:
+def _about_tracing(error: BaseException | None) -> bool:
     """Whether an error says that a function cannot be traced, and not that it is wrong."""
     while error is not None:
         if isinstance(error, jax.errors.JAXTypeError | jax.errors.JAXIndexError):
@@ -70,7 +66,7 @@ def output_of(name: str, function: Callable[[Any], Any], row: np.ndarray, code: 
         output = jax.eval_shape(lambda x: _real(function(x)), row)
     except Exception as error:
         reason = f"{type(error).__name__}: {(str(error).splitlines() or [''])[0]}"
-        if is_about_tracing(error):
+        if _about_tracing(error):
             raise InputError(
                 f"JAX cannot trace {name} ({reason}). Write it with jax.numpy, using jnp.where "
                 "in place of `if`, or wrap plain Python with Problem.from_host(fn, space, n_obj)."
@@ -162,57 +158,6 @@ def would_freeze(code: Any, function: Callable[..., Any], *arguments: Any) -> bo
     first = fingerprint(function, *arguments), _generator_states(code)
     second = fingerprint(function, *arguments), _generator_states(code)
     return first != second
-
-
-def drop_failed_traces() -> None:
-    """Let go of the traces that have ended in an error, which JAX would keep for ever.
-
-    Each is held by a finalizer of one of its own tracers, which therefore never runs. Such a
-    finalizer only frees a constant early, so a trace that is still under way can do without it.
-    """
-    for finalizer in list(getattr(weakref.finalize, "_registry", ())):
-        if isinstance((finalizer.peek() or [None])[0], jax.core.Tracer):
-            finalizer.detach()
-    gc.collect()
-
-
-def release_constants(code: Any) -> None:
-    """Make JAX read the NumPy arrays that `code` refers to in the current precision.
-
-    While any cached trace holds such an array, JAX gives it that trace's precision everywhere.
-    A user's own `jax.jit` or `lax.scan` keeps such a trace, and so does a trace that has failed.
-    """
-    reached = list(closures.explore(code).values())
-    wide = [v for v in reached if type(v) is np.ndarray and v.dtype in (np.float64, np.int64)]
-
-    def is_stale(array: np.ndarray) -> bool:
-        with np.errstate(over="ignore"):
-            held = jax.make_jaxpr(lambda: jax.lax.max(array, array))().consts
-        return any(own.dtype != jax.dtypes.canonicalize_dtype(array.dtype) for own in held)
-
-    def clear_own_caches() -> None:
-        for value in reached:
-            if closures.package_of(value).startswith("jax") and hasattr(type(value), "clear_cache"):
-                value.clear_cache()
-
-    for remedy in clear_own_caches, drop_failed_traces, jax.clear_caches, gc.collect:
-        if not any(map(is_stale, wide[: closures.LONG])):
-            return
-        remedy()
-
-
-@contextlib.contextmanager
-def constants_in_precision(code: Any, *, x64: bool) -> Iterator[None]:
-    """A block in one precision, in which `code` may be traced although it was in the other."""
-    is_a_change = x64 != is_x64()
-    try:
-        with jax.enable_x64(x64):
-            if is_a_change:
-                release_constants(code)
-            yield
-    finally:
-        if is_a_change:
-            release_constants(code)
 
 
 def identity(function: Callable[..., Any]) -> Hashable:

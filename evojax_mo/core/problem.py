@@ -13,7 +13,7 @@ from jax import Array, lax
 from evojax_mo.core import checks, closures
 from evojax_mo.core.callbacks import call_on_host
 from evojax_mo.core.errors import InputError
-from evojax_mo.core.functions import as_vector, constants_in_precision, output_of
+from evojax_mo.core.functions import as_vector, output_of
 from evojax_mo.core.host import BOOLEAN_CONSTRAINTS, HostFunction
 from evojax_mo.core.module import Module, describe, static
 from evojax_mo.core.noise import Noise, read_noise
@@ -23,6 +23,7 @@ from evojax_mo.core.pymoo_adapter import PymooAdapter, space_of
 from evojax_mo.core.spaces import Permutation, Space
 from evojax_mo.core.spaces.base import RepairFunction
 from evojax_mo.core.spaces.tables import named_columns
+from evojax_mo.core.trace_constants import constants_in_precision
 
 MAX_FRONT = 100_000
 

@@ -8,11 +8,11 @@ from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple, Self, TypeVar
 
 from evojax_mo.core.errors import InputError
-from evojax_mo.core.functions import constants_in_precision, drop_failed_traces
 from evojax_mo.core.module import with_switches_off
 from evojax_mo.core.noise import Noise
 from evojax_mo.core.precision import in_a_run, is_x64, wants_x64
 from evojax_mo.core.problem import Problem
+from evojax_mo.core.trace_constants import constants_in_precision, drop_failed_traces
 from evojax_mo.runner.rounding import LENIENT, is_the_same_in_float64, why_float32_fails
 
 FIRST_EDITION = 1  # No switches, no fresh scores for noisy runs, and JAX's precision throughout.

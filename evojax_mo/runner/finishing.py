@@ -37,8 +37,8 @@ def _scoring_program(job: Job, answers: Snapshot, seeds: np.ndarray) -> tuple[An
         lowered = jax.jit(score).lower(recipe.engine, recipe.arrays, answers, seeds)
         return lowered.compile(), batches_lapack(lowered)
 
-    shapes = outline((recipe.engine.context, recipe.arrays, answers))
-    return remembered(("rescoring", shapes, outline(recipe.engine), recipe.fingerprint), build)
+    shapes = outline((recipe.engine, recipe.arrays, answers))
+    return remembered(("rescoring", shapes, recipe.fingerprint), build)
 
 
 def score_afresh(job: Job, lanes: int, progress: Progress) -> None:

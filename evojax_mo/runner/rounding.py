@@ -15,10 +15,10 @@ import numpy as np
 from jax import Array
 
 from evojax_mo.core import checks, closures
-from evojax_mo.core.functions import constants_in_precision, drop_failed_traces
 from evojax_mo.core.problem import Problem
 from evojax_mo.core.spaces import Binary, Parameters, Permutation, Real, Relaxed, Space
 from evojax_mo.core.spaces.relaxed import CATEGORY, INTEGER, LOG
+from evojax_mo.core.trace_constants import constants_in_precision, drop_failed_traces
 from evojax_mo.runner.compile_cache import program_of
 from evojax_mo.runner.result import Result
 from evojax_mo.runner.users_code import problem_fingerprint
