@@ -55,6 +55,14 @@ _HOMES = {
     "Categorical": "core.spaces",
     "Mixed": "core.spaces",
     "Parameters": "core.spaces",
+    "Stepped": "core.spaces",
+    "Ordered": "core.spaces",
+    "Conditional": "core.spaces",
+    "Program": "core.program",
+    "EvaluationError": "core.errors",
+    "Stop": "runner.stopping",
+    "RunState": "runner.steering",
+    "Trial": "runner.ask_tell",
     "Archive": "subset",
     "AskTell": "runner.ask_tell",
     "Live": "runner.live",
@@ -141,27 +149,35 @@ if _TYPE_CHECKING:
     from evojax_mo.catalog import get_problem as get_problem
     from evojax_mo.catalog import list_algorithms as list_algorithms
     from evojax_mo.catalog import list_problems as list_problems
+    from evojax_mo.core.errors import EvaluationError as EvaluationError
     from evojax_mo.core.errors import InputError as InputError
     from evojax_mo.core.errors import RunWarning as RunWarning
     from evojax_mo.core.graphs import Graph as Graph
     from evojax_mo.core.graphs import Hypergraph as Hypergraph
     from evojax_mo.core.noise import Noise as Noise
     from evojax_mo.core.problem import Problem as Problem
+    from evojax_mo.core.program import Program as Program
     from evojax_mo.core.spaces import Binary as Binary
     from evojax_mo.core.spaces import Categorical as Categorical
+    from evojax_mo.core.spaces import Conditional as Conditional
     from evojax_mo.core.spaces import Integer as Integer
     from evojax_mo.core.spaces import LogReal as LogReal
     from evojax_mo.core.spaces import Mixed as Mixed
+    from evojax_mo.core.spaces import Ordered as Ordered
     from evojax_mo.core.spaces import Parameters as Parameters
     from evojax_mo.core.spaces import Permutation as Permutation
     from evojax_mo.core.spaces import Real as Real
+    from evojax_mo.core.spaces import Stepped as Stepped
     from evojax_mo.runner.ask_tell import AskTell as AskTell
+    from evojax_mo.runner.ask_tell import Trial as Trial
     from evojax_mo.runner.engine import Snapshot as Snapshot
     from evojax_mo.runner.evolve import evolve as evolve
     from evojax_mo.runner.live import Live as Live
     from evojax_mo.runner.result import Result as Result
     from evojax_mo.runner.result import load as load
     from evojax_mo.runner.run import run as run
+    from evojax_mo.runner.steering import RunState as RunState
+    from evojax_mo.runner.stopping import Stop as Stop
     from evojax_mo.studies import Study as Study
     from evojax_mo.subset import Archive as Archive
 

@@ -16,11 +16,11 @@ import jax
 from evojax_mo import catalog, operators
 from evojax_mo.algorithms import Portfolio
 from evojax_mo.core.algorithm import Algorithm
-from evojax_mo.core.errors import InputError, check_options, suggestion
+from evojax_mo.core.errors import EvaluationError, InputError, check_options, suggestion
 from evojax_mo.core.module import Module
 from evojax_mo.core.problem import Problem
 from evojax_mo.core.spaces import Real
-from evojax_mo.io import _design_file
+from evojax_mo.io import _design_file, _problem_file
 from evojax_mo.operators._defaults import usual_operators
 from evojax_mo.runner.arguments import MAX_EVALUATIONS, context_for
 
@@ -70,7 +70,7 @@ def blaming_users_files() -> Iterator[None]:
     """Apply `blame` for all the files that have been loaded."""
     try:
         yield
-    except InputError:
+    except (InputError, EvaluationError):
         raise
     except Exception as error:
         files = [m.__file__ for name, m in sys.modules.items() if name.startswith(_PREFIX)]
@@ -148,6 +148,9 @@ def find_problem(target: str | Problem, options: dict[str, Any]) -> Problem:
     if isinstance(target, Problem):
         check_options("A problem that is already built", options, ())
         return target
+    if target.strip().lower().endswith(".toml"):
+        check_options("A problem's file", options, ())
+        return _problem_file.read(Path(target.strip()).expanduser())
     if is_file(target):
         return from_file(target, Problem, options)
     return catalog.get_problem(target, **options)

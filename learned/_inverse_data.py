@@ -8,7 +8,7 @@ from evojax_mo.core import checks
 from evojax_mo.core.errors import InputError
 from evojax_mo.core.problem import Problem
 from evojax_mo.core.spaces import Real, Relaxed
-from evojax_mo.core.spaces.relaxed import REAL
+from evojax_mo.core.spaces.relaxed import PLACE, REAL, STEPPED
 from evojax_mo.pareto._rank import host_first_front
 from evojax_mo.runner.result import Result
 
@@ -55,6 +55,11 @@ def plain_space(about: Any) -> Relaxed:
     """The bounds and kinds of a space, from its fields or their saved description."""
     if "lower" not in about:
         raise InputError("An inverse model needs real, integer or mixed variables.")
+    if {STEPPED, PLACE} & set(about.get("kinds", "")) or about.get("conditions"):
+        raise InputError(
+            "An inverse model cannot answer with stepped or conditional variables, or with "
+            "permutations. Use Real, Integer, Ordered or Categorical."
+        )
     lower, upper = (np.array(about[name], float) for name in ("lower", "upper"))
     return Relaxed(lower, upper, about.get("kinds", REAL * len(lower)))
 

@@ -15,8 +15,7 @@ from jax import Array, lax
 from evojax_mo.core.errors import InputError
 from evojax_mo.core.precision import as_arrays
 from evojax_mo.kernels.blas import batches_lapack, one_blas_thread
-from evojax_mo.runner.devices import usable_cores
-from evojax_mo.runner.programs import in_this_mode
+from evojax_mo.runner.devices import in_this_mode, usable_cores
 from evojax_mo.runner.progress import Progress
 
 Step = Callable[[Any, Any, Array], tuple[Any, Array]]

@@ -126,6 +126,10 @@ class Surrogate(Algorithm):
             _directions=well_spread(context.n_obj, self.preferences),
         )
 
+    def _started_from(self, points: int, known: int) -> Self:
+        fitting = min(points + known, self.population_size)
+        return self.replace(initial_size=max(self.initial_size, fitting))
+
     def _first_models(self, key: Array, context: Context) -> Any:
         raise NotImplementedError
 

@@ -19,7 +19,7 @@ import evojax_mo as emo
 from evojax_mo import analysis, plots
 from evojax_mo.analysis._attainment import attained_share
 from evojax_mo.core.module import describe
-from evojax_mo.core.spaces.mixed import described_columns
+from evojax_mo.core.spaces.described import described_columns
 from evojax_mo.plots._scores import cliques
 
 SMALL = st.lists(st.integers(0, 5), min_size=1, max_size=8)

@@ -13,7 +13,8 @@ from helpers import LOWER, adjustable, assert_identical, assert_same
 
 import evojax_mo as emo
 from evojax_mo.io import _files
-from evojax_mo.runner import checkpoint, chunk, devices, dispatch, identity, programs
+from evojax_mo.runner import checkpoint, devices, identity
+from evojax_mo.runner.compiled import chunk, driver, programs
 from evojax_mo.runner.progress import Progress
 
 pytestmark = pytest.mark.xdist_group("checkpoint")
@@ -194,7 +195,7 @@ def test_chunks_shrink_until_they_fit(monkeypatch):
 
     most = 2
     monkeypatch.setattr(programs, "compiled", scarce)
-    monkeypatch.setattr(dispatch, "default_lanes", lambda *args: 8)
+    monkeypatch.setattr(driver, "default_lanes", lambda *args: 8)
     with pytest.warns(emo.RunWarning, match="out of memory"):
         result = run()
     assert_same(expected, result)
@@ -210,10 +211,10 @@ def test_chunks_shrink_until_they_fit(monkeypatch):
 def test_a_begun_run_shrinks_only_if_its_results_stay_the_same(rounding, monkeypatch):
     expected, segments, inputs = run(chunk_size=2), chunk.Station.segments, chunk.Station._inputs
 
-    def failing(self, rows):
+    def failing(self, rows, *more):
         if self.lanes == 2 and rows[0].at:
             raise FULL
-        yield from segments(self, rows)
+        yield from segments(self, rows, *more)
 
     def rounded(self, rows):
         leaves, *rest = inputs(self, rows)
@@ -222,7 +223,7 @@ def test_a_begun_run_shrinks_only_if_its_results_stay_the_same(rounding, monkeyp
 
     monkeypatch.setattr(chunk.Station, "segments", failing)
     monkeypatch.setattr(chunk.Station, "_inputs", rounded)
-    monkeypatch.setattr(dispatch, "usable_cores", lambda: 1)
+    monkeypatch.setattr(driver, "usable_cores", lambda: 1)
     with pytest.warns(emo.RunWarning, match="out of memory"):
         if rounding:
             with pytest.raises(emo.InputError, match="give other results"):

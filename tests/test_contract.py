@@ -185,7 +185,7 @@ def test_ask_and_tell_takes_the_same_steps(algorithm, request, thorough):
     while not optimizer.done:
         x = optimizer.ask()
         # As many rows as in the compiled run, so that XLA rounds the objectives alike.
-        rows = np.resize(x, optimizer._stepper.asked.x.shape).astype(problem.space.dtype)
+        rows = np.resize(x, optimizer._search.stepper.asked.x.shape).astype(problem.space.dtype)
         optimizer.tell(*(np.asarray(a)[: len(x)] for a in evaluate(as_arrays(problem), rows)))
     assert_same(expected, decoded(optimizer.result()))
 

@@ -129,7 +129,7 @@ def test_devices_and_processes_do_not_change_a_result(start, tmp_path):
 def test_every_device_gets_work():
     code = """
 import jax, evojax_mo as emo
-from evojax_mo.runner.chunk import Station
+from evojax_mo.runner.compiled.chunk import Station
 used, by_lane = set(), Station._arrays_by_lane
 Station._arrays_by_lane = lambda self, c: used.update(c.spent.devices()) or by_lane(self, c)
 problem = emo.Problem(lambda x: (x[0], 1 - x[0]), emo.Real(0, 1))

@@ -9,7 +9,7 @@ import pytest
 from helpers import LOWER, UPPER, adjustable, assert_same, cuda_text
 
 import evojax_mo as emo
-from evojax_mo.runner import chunk, dispatch
+from evojax_mo.runner.compiled import chunk, driver
 
 ALGORITHM = emo.NSGA2(25)
 run = functools.partial(emo.run, progress=False)
@@ -77,7 +77,8 @@ def test_history_and_metrics_follow_the_run_and_do_not_change_it(chunk_size, com
 
 def test_the_compiled_program_of_run_lowers_for_cuda():
     from evojax_mo.core.precision import as_arrays
-    from evojax_mo.runner import arguments, examples, metrics, programs
+    from evojax_mo.runner import arguments, examples, metrics
+    from evojax_mo.runner.compiled import programs
 
     problem = emo.get_problem("dtlz2")
     engine = as_arrays(arguments.engine_for(emo.NSGA2(), problem, 25_000)[0])
@@ -108,9 +109,9 @@ def test_short_runs_share_a_call_and_keep_their_results(monkeypatch):
     monkeypatch.setattr(
         chunk.Station,
         "segments",
-        lambda self, rows: sizes.append(len(rows)) or original(self, rows),
+        lambda self, rows, *more: sizes.append(len(rows)) or original(self, rows, *more),
     )
-    monkeypatch.setattr(dispatch, "usable_cores", lambda: 1)
+    monkeypatch.setattr(driver, "usable_cores", lambda: 1)
     results = []
     for seconds, largest in (1e-9, 1), (1e9, 16):
         sizes.clear()
@@ -134,7 +135,7 @@ def test_the_number_of_cores_does_not_matter_and_all_are_used(monkeypatch):
     for cores in (1, 3):
         threads.clear()
         barrier = threading.Barrier(cores)
-        monkeypatch.setattr(dispatch, "usable_cores", lambda cores=cores: cores)
+        monkeypatch.setattr(driver, "usable_cores", lambda cores=cores: cores)
         results.append(run(ALGORITHM, adjustable(), seeds=6, evaluations=500))
         assert len(threads) == cores
     assert_same(*results)
@@ -240,9 +241,9 @@ def test_objectives_that_solve_linear_systems_run_one_seed_at_a_time(monkeypatch
     def objectives(x):
         return jnp.linalg.solve(jnp.eye(60) + jnp.outer(x, x), x)[:2]
 
-    pools, real = [], dispatch.ThreadPoolExecutor
-    monkeypatch.setattr(dispatch, "usable_cores", lambda: 4)
-    monkeypatch.setattr(dispatch, "ThreadPoolExecutor", lambda n: pools.append(n) or real(1))
+    pools, real = [], driver.ThreadPoolExecutor
+    monkeypatch.setattr(driver, "usable_cores", lambda: 4)
+    monkeypatch.setattr(driver, "ThreadPoolExecutor", lambda n: pools.append(n) or real(1))
     problem = emo.Problem(objectives, emo.Real(0, 1, n_var=60))
     emo.run(emo.NSGA2(8), problem, seeds=4, evaluations=24, progress=False)
     assert pools == [1]

@@ -127,14 +127,32 @@ class MOCMAES(Algorithm):
         return Candidates(x), state.replace(steps=steps)
 
     def tell(self, key: Array, context: Context, state: _State, offspring: Population) -> _State:
-        pool, parents, count = (
-            state.population.join(offspring),
-            state.strategies,
-            self.population_size,
+        parents = state.strategies
+        return self._told(
+            key, state, offspring, parents.point + parents.sigma[:, None] * state.steps
         )
-        points = jnp.concatenate(
-            [parents.point, parents.point + parents.sigma[:, None] * state.steps]
+
+    def _tell_late(
+        self, key: Array, context: Context, state: _State, offspring: Population, is_late: Array
+    ) -> _State:
+        """A late child takes the strategy of its row's parent, but teaches it no direction."""
+        space: Any = context.space
+        parents = state.strategies
+        width = jnp.where(space.upper > space.lower, space.upper - space.lower, 1)
+        points = jnp.where(
+            is_late[:, None],
+            (offspring.x - space.lower[None]) / width[None],
+            parents.point + parents.sigma[:, None] * state.steps,
         )
+        steps = jnp.where(is_late[:, None], 0, state.steps)
+        return self._told(key, state.replace(steps=steps), offspring, points)
+
+    def _told(self, key: Array, state: _State, offspring: Population, children_at: Array) -> _State:
+        """`children_at` (N, n_var) are the children's points in the unit cube's coordinates."""
+        pool = state.population.join(offspring)
+        parents = state.strategies
+        count = self.population_size
+        points = jnp.concatenate([parents.point, children_at])
         outside = ((points - jnp.clip(points, 0, 1)) ** 2).sum(1, keepdims=True)
         extent = jnp.maximum(highest(pool.f, pool.mask) - lowest(pool.f, pool.mask), 0)
         penalised = pool.replace(f=pool.f + self.penalty * outside * extent[None])

@@ -1,5 +1,6 @@
 """MOEA/D, its differential-evolution form, and a form that updates a whole generation at once."""
 
+from collections.abc import Callable
 from dataclasses import KW_ONLY
 from typing import Any, ClassVar, Self
 
@@ -57,6 +58,11 @@ class _Subproblems(Decomposing):
         ready = super().setup(context).replace(scalarizing=method, theta=theta)
         factors = coefficients(method, ready.weights.T)
         return ready.replace(_tables=_nearness(ready.weights), _factors=factors)
+
+    def _started_from(self, points: int, known: int) -> Self:
+        """A population that is chosen from many points has no order, so they are matched."""
+        is_chosen = points + known > self.population_size or known == self.population_size
+        return self.replace(assignment="best") if is_chosen else self
 
     def _first_units(self, population: Population) -> Units | None:
         return None if self.rescale is False else Units.first(population)
@@ -220,13 +226,38 @@ class MOEAD(_Subproblems):
     def tell(
         self, key: Array, context: Context, state: _Sequence, offspring: Population
     ) -> _Sequence:
+        return self._offered(key, state, offspring, lambda gains: state.step)
+
+    def _tell_late(
+        self, key: Array, context: Context, state: Any, offspring: Population, is_late: Array
+    ) -> Any:
+        """A late child was bred for another subproblem. It goes where it gains the most."""
+        if type(self).tell is not MOEAD.tell:
+            return self.tell(key, context, state, offspring)
+
+        def subproblem(gains: Array) -> Array:
+            best = jnp.nan_to_num(gains, nan=jnp.inf).argmax().astype(jnp.int32)
+            return jnp.where(is_late[0], best, state.step)
+
+        return self._offered(key, state, offspring, subproblem)
+
+    def _offered(
+        self,
+        key: Array,
+        state: _Sequence,
+        offspring: Population,
+        subproblem: Callable[[Array], Array],
+    ) -> _Sequence:
+        """The state after the child has met the neighbours of ``subproblem(gains)``."""
         n, f, violation = self.population_size, offspring.f[0], offspring.violation[0]
         ideal = jnp.where((violation <= 0) & (f < state.ideal), f, state.ideal)
         valid = jnp.isfinite(state.violation)
         values = self._valuer(state.columns, valid, offspring, ideal, state.shift, state.units)
-        won = _beats(violation, values(f), state.violation, values(state.columns))
-        places = lax.dynamic_index_in_dim(self._tables[1], state.step, keepdims=False)
-        won &= offspring.mask[0] & self._reached(places, take(state.local, state.step))
+        offered, held_values = values(f), values(state.columns)
+        won = _beats(violation, offered, state.violation, held_values)
+        centre = subproblem(jnp.where(won, jnp.maximum(held_values - offered, 0), -1))
+        places = lax.dynamic_index_in_dim(self._tables[1], centre, keepdims=False)
+        won &= offspring.mask[0] & self._reached(places, take(state.local, centre))
         if self.max_replacements:
             turn = state.priority + random.integers(key, (), n)
             turn = fence(jnp.where(won, jnp.where(turn < n, turn, turn - n), n))

@@ -5,13 +5,14 @@ from collections.abc import Mapping
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from evojax_mo.core import checks
 from evojax_mo.core.errors import InputError, suggestion
 from evojax_mo.core.problem import Problem
 from evojax_mo.core.spaces import Mixed, Real, Relaxed
-from evojax_mo.core.spaces.relaxed import CATEGORY, INTEGER, LOG, REAL
+from evojax_mo.core.spaces.relaxed import CATEGORY, INTEGER, LOG, PLACE, REAL, STEPPED
 from evojax_mo.runner.progress import Progress
 
 _BLOCK_VALUES = 2**21
@@ -28,6 +29,8 @@ class Slice:
                 f"variables, but {problem!r} is on a {type(space).__name__} space."
             )
         self._problem, self._kinds = problem, getattr(space, "kinds", REAL * space.n_var)
+        if PLACE in self._kinds:
+            raise InputError("A landscape cannot be drawn for a space that holds a permutation.")
         self.at = self._point(at)
         names = list(space.columns(self.at[None])) if isinstance(space, Mixed) else []
         names = names or [f"x{i + 1}" for i in range(space.n_var)]
@@ -57,6 +60,7 @@ class Slice:
             at, kinds = (space.lower + space.upper) / 2, np.array(list(self._kinds))
             at = np.where(kinds == LOG, np.sqrt(np.abs(space.lower * space.upper)), at)
             at = np.where(np.isin(kinds, [INTEGER, CATEGORY]), np.floor(at), at)
+            at = self._on_steps(at)
         elif not isinstance(at, Mapping) and np.size(at) == 1:
             at = np.repeat(at, space.n_var)
         with jax.enable_x64(True):
@@ -65,13 +69,23 @@ class Slice:
             raise InputError(f"at must be one point, got shape {point.shape}.")
         return point
 
+    def _on_steps(self, x: np.ndarray) -> np.ndarray:
+        """Rows in which each stepped variable has been moved to its nearest value."""
+        if STEPPED not in self._kinds:
+            return x
+        with jax.enable_x64(True):
+            nearest = np.asarray(self._problem.space._inside(jnp.asarray(x)))
+        return np.where(np.array(list(self._kinds)) == STEPPED, nearest, x)
+
     def axis(self, which: int, size: int) -> np.ndarray:
         """Up to `size` values of one of the two variables, with its bounds."""
         (low, high), kind = self._bounds[which], self._kinds[self.variables[which]]
         values = (np.geomspace if kind == LOG else np.linspace)(low, high, size)
         if kind in (REAL, LOG):
             return values
-        values = np.unique(values.round())
+        rows = np.tile(self.at.astype(float), (size, 1))
+        rows[:, self.variables[which]] = values if kind == STEPPED else values.round()
+        values = np.unique(self._on_steps(rows)[:, self.variables[which]])
         if len(values) < 2:
             raise InputError(f"{self.names[which]} has fewer than two whole values in its bounds.")
         return values

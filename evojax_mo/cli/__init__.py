@@ -12,7 +12,7 @@ from typing import Any
 
 from evojax_mo.cli.cache import keep_programs
 from evojax_mo.cli.parser import build_parser
-from evojax_mo.core.errors import InputError, RunWarning
+from evojax_mo.core.errors import EvaluationError, InputError, RunWarning
 
 
 def _show_warning(message: Any, *where: Any) -> None:
@@ -50,7 +50,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _fail(2, f"error: {error}")
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-    except (OSError, MemoryError) as error:
+    except (OSError, MemoryError, EvaluationError) as error:
         return _fail(1, f"error: {str(error) or 'The machine ran out of memory.'}")
     except KeyboardInterrupt as error:
         return _fail(130, " ".join(["interrupted.", *getattr(error, "__notes__", ())]))

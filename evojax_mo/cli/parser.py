@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from evojax_mo._version import __version__
+from evojax_mo.cli.evaluation_flags import add_evaluation_flags
 from evojax_mo.cli.find_flags import add_find
 from evojax_mo.cli.plan_flags import add_plan
 from evojax_mo.cli.values import among, capacity, count, counts, point, problem, seeds, setting
@@ -51,7 +52,11 @@ def _add_run(verbs: Any) -> None:
         metavar="ALGORITHM",
         help="a name from `evojax-mo list`, file.py:name or a design",
     )
-    add("problem", metavar="PROBLEM", help="a name from `evojax-mo list`, or file.py:name")
+    add(
+        "problem",
+        metavar="PROBLEM",
+        help="a name from `evojax-mo list`, file.py:name, or a TOML file that names a program",
+    )
     add("--seeds", type=seeds, default=1, help="a count (default 1), a list 3,5,8 or a range 10-19")
     add("--evaluations", type=count, default=25_000, help="each seed's budget (default 25000)")
     add("--out", metavar="DIR", help="save the result, CSV tables and a plot in this folder")
@@ -69,6 +74,7 @@ def _add_run(verbs: Any) -> None:
     add("--same-problem", **_SAME_PROBLEM)
     add("--quiet", action="store_true", help="show no progress")
     add("--json", action="store_true", help="print the summary as JSON")
+    add_evaluation_flags(run)
 
 
 def _add_bench(verbs: Any) -> None:

@@ -21,8 +21,9 @@ def _saved_result(path: Path, arguments: argparse.Namespace) -> tuple[PointFile,
     result = result.archive or result
     result._need_task(None)
     seed, row = np.nonzero(result._feasible_rows(None))
-    f, every = result.f[seed, row].astype(float), [f"f{i + 1}" for i in range(len(result.maximize))]
-    chosen = _columns.objective_columns(every, [1] * len(every), arguments.columns, None, path)
+    f, every = result.f[seed, row].astype(float), list(result.objective_names)
+    wanted = arguments.columns or range(1, len(every) + 1)
+    chosen = _columns.objective_columns(every, [1] * len(every), wanted, None, path)
     groups = np.split(np.arange(len(f)), np.searchsorted(seed, np.arange(1, len(result.seeds))))
     sets = dict(zip(result.seeds.tolist(), groups, strict=True))
 

@@ -1,6 +1,7 @@
 """``evojax-mo run``."""
 
 import argparse
+import collections
 import contextlib
 import sys
 import tempfile
@@ -11,6 +12,7 @@ import numpy as np
 
 from evojax_mo import _targets
 from evojax_mo.cli import scores
+from evojax_mo.cli.evaluation_flags import evaluation_options
 from evojax_mo.cli.output import print_json, stop_on_termination
 from evojax_mo.core.errors import InputError
 from evojax_mo.core.problem import Problem
@@ -21,12 +23,17 @@ from evojax_mo.runner.result import remarks as remarks_on
 from evojax_mo.runner.run import run
 
 _EXTRAS = ("fronts.csv", "scores.csv", "fronts.png")
+_LOG = "log.csv"
 _LABELS = {"hypervolume": "hypervolume", "igd_plus": "IGD+", "cover": "cover value"}
+
+
+def _file_names(with_log: bool) -> list[str]:
+    return [*_EXTRAS, _LOG] if with_log else list(_EXTRAS)
 
 
 def _check_folder(arguments: argparse.Namespace) -> None:
     _store.check_free(arguments.out, arguments.overwrite)
-    for name in _EXTRAS:
+    for name in _file_names(arguments.log):
         if (Path(arguments.out).expanduser() / name).exists() and not arguments.overwrite:
             raise InputError(
                 f"{arguments.out} already holds {name}. Choose another folder, or add --overwrite."
@@ -54,7 +61,7 @@ def _run(arguments: argparse.Namespace) -> tuple[Problem, Any, Result]:
     front = _true_front(problem, arguments.reference)
     passed: tuple[str, ...] = ("seeds", "evaluations", "chunk_size", "archive", "history", "dtype")
     passed += ("checkpoint", "devices", "same_problem")
-    settings = {name: getattr(arguments, name) for name in passed}
+    settings = {name: getattr(arguments, name) for name in passed} | evaluation_options(arguments)
     return problem, front, run(algorithm, problem, progress=not arguments.quiet, **settings)
 
 
@@ -76,14 +83,11 @@ def _write_extras(
 
     pieces = [result._front_rows(i, mask) for i, mask in enumerate(result.mask)]
     seed, row = np.repeat(np.arange(len(pieces)), list(map(len, pieces))), np.concatenate(pieces)
-    columns = {"seed": result.seeds[seed]}
-    columns |= {f"f{i + 1}": column for i, column in enumerate(result.f[seed, row].T)}
-    columns["violation"] = result.violation[seed, row]
+    columns = result._value_columns((seed, row))
     for name, column in problem.space.columns(result.x[seed, row]).items():
         columns[f"{name} (variable)" if name in columns else name] = column
     columns |= result._error_columns((seed, row))
-    names = [f"f{i + 1}" for i in range(problem.n_obj)]
-    marked = _directions.with_column(list(columns.items()), names, result.maximize)
+    marked = _directions.with_column(list(columns.items()), result.objective_names, result.maximize)
     _tables.write_csv(folder / "fronts.csv", marked)
     counts = {name: getattr(result, name) for name in ("feasible", "evaluations", "failures")}
     _tables.write_csv(folder / "scores.csv", {"seed": result.seeds, **values, **counts}.items())
@@ -96,7 +100,7 @@ def _write_extras(
     figure.savefig(folder / "fronts.png", dpi=150)
 
 
-def _print(summary: dict[str, Any]) -> None:
+def _print(summary: dict[str, Any], with_log: bool) -> None:
     seconds = summary["seconds"]
     print(
         f"{summary['algorithm']} on {summary['problem']}: {summary['seeds']:,} seed(s) of "
@@ -115,7 +119,8 @@ def _print(summary: dict[str, Any]) -> None:
     for remark in summary["remarks"]:
         print(remark)
     if summary["out"]:
-        print(f"Saved in {summary['out']}: {', '.join(_EXTRAS)}, and arrays for evojax_mo.load")
+        files = ", ".join(_file_names(with_log))
+        print(f"Saved in {summary['out']}: {files}, and arrays for evojax_mo.load")
     else:
         print("Nothing was saved. Add --out DIR to keep the fronts.")
 
@@ -128,6 +133,10 @@ def execute(arguments: argparse.Namespace) -> None:
     with contextlib.redirect_stdout(sys.stderr), _targets.blaming_users_files():
         problem, front, result = _run(arguments)
     folder = None if arguments.out is None else _save(result, arguments)
+    if folder is not None and result.log is not None:
+        columns = [(name, column.to_numpy()) for name, column in result.log.items()]
+        marked = _directions.with_column(columns, result.objective_names, result.maximize)
+        _tables.write_csv(folder / _LOG, marked)
     explanations = remarks_on(result)
     result, archived = result.archive or result, result.archive is not None
     given = arguments.reference and np.broadcast_to(arguments.reference, problem.n_obj)
@@ -144,10 +153,14 @@ def execute(arguments: argparse.Namespace) -> None:
         "evaluations": int(result.evaluations.max()),
         "feasible_seeds": int(result.feasible.sum()),
         "failures": int(result.failures.sum()),
+        "stop_reasons": collections.Counter(np.asarray(result.stop_reason).tolist()),
         **{name: scores.summarise(per_seed) for name, per_seed in values.items()},
         "reference": None if reference is None else reference.tolist(),
         "seconds": result.seconds,
         "remarks": remarks,
         "out": folder and str(folder),
     }
-    (print_json if arguments.json else _print)(summary)
+    if arguments.json:
+        print_json(summary)
+    else:
+        _print(summary, arguments.log)

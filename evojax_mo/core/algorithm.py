@@ -127,6 +127,20 @@ class Algorithm(Module):
         """Whether the run should end with this generation. None: only the budget ends it."""
         return None
 
+    def _started_from(self, points: int, known: int) -> Self:
+        """These settings, suited to that many starting points and known evaluations."""
+        return self
+
+    def _tell_late(
+        self, key: Array, context: Context, state: Any, offspring: Population, is_late: Array
+    ) -> Any:
+        """`tell`, where the rows `is_late` (k,) stem from other calls of `ask` than the last.
+
+        That happens when candidates are handed out before earlier ones have been answered. Only an
+        algorithm that ties a row to something in its state needs to treat them apart.
+        """
+        return self.tell(key, context, state, offspring)
+
     def _eliminates_duplicates(self, is_usual: bool) -> bool:
         """`is_usual` says whether the problem is of a kind on which duplicates are avoided."""
         if self.eliminate_duplicates is None:

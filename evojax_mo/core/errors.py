@@ -12,6 +12,14 @@ class OptionError(InputError, TypeError):
     """An option that the algorithm, operator or problem does not have."""
 
 
+class ProgramError(RuntimeError):
+    """An external program has given no answer. A run counts that as a failed evaluation."""
+
+
+class EvaluationError(RuntimeError):
+    """A run cannot go on evaluating: nearly everything fails, or its workers are gone."""
+
+
 class RunWarning(UserWarning):
     """A run finished, but something in its result needs a look."""
 

@@ -5,7 +5,7 @@ import hashlib
 import pickle
 import random
 import re
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Mapping
 from typing import Any, NamedTuple
 
 import jax
@@ -35,6 +35,9 @@ class Bound(functools.partial):
 
 
 def _real(value: Any) -> jax.Array:
+    if isinstance(value, Mapping):
+        parts = [_real(part).ravel() for part in value.values()]
+        value = jnp.concatenate([part.astype(float) for part in parts])
     array = jnp.asarray(value)
     if jnp.iscomplexobj(array):
         raise TypeError("it returned complex numbers, which have no order")
@@ -42,7 +45,7 @@ def _real(value: Any) -> jax.Array:
 
 
 def as_vector(value: Any) -> jax.Array:
-    """A function's answer as a float array; a list or tuple of numbers is stacked."""
+    """A function's answer as a float array; a list, tuple or dictionary is stacked."""
     return _real(value).astype(float)
 
 

@@ -41,9 +41,13 @@ class Noise(Module):
             share = checks.real_number("Noise's final_share", self.final_share, 0, 0.9)
             vars(self)["final_share"] = share
 
+    @property
+    def _share(self) -> float:
+        return _USUAL_SHARE if self.final_share is None else self.final_share
+
     def _held_back(self, evaluations: Any, population_size: int, needed: int) -> Any:
         """How many of `evaluations` score the answer, if the search must have `needed` of them."""
-        share = _USUAL_SHARE if self.final_share is None else self.final_share
+        share = self._share
         most = _USUAL_REPEATS * population_size if self.final_share is None else evaluations
         if checks.is_traced(evaluations):
             count = jnp.minimum((share * evaluations).astype(jnp.int32), most)

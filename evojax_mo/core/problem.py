@@ -11,11 +11,22 @@ import numpy as np
 from jax import Array, lax
 
 from evojax_mo.core import checks, closures
+from evojax_mo.core.answers import BOOLEAN_CONSTRAINTS, Outputs
 from evojax_mo.core.callbacks import call_on_host
+from evojax_mo.core.equalities import BOOLEAN_EQUALITIES, Equalities, PythonEqualities
 from evojax_mo.core.errors import InputError
 from evojax_mo.core.functions import as_vector, output_of
-from evojax_mo.core.host import BOOLEAN_CONSTRAINTS, HostFunction
+from evojax_mo.core.host import HostFunction
 from evojax_mo.core.module import Module, describe, static
+from evojax_mo.core.names import (
+    Directions,
+    Names,
+    checked_names,
+    is_by_name,
+    names_in,
+    numbered,
+    read_directions,
+)
 from evojax_mo.core.noise import Noise, read_noise
 from evojax_mo.core.population import Candidates, total_violation
 from evojax_mo.core.precision import as_arrays, float_dtype, is_x64
@@ -48,14 +59,29 @@ def _with_repair(space: Space, repair: RepairFunction | None) -> Space:
     return space
 
 
+def _read_equalities(function: Callable[..., Any], tolerance: float) -> Equalities:
+    """They are counted later, once the function has been called."""
+    if not callable(function):
+        raise InputError(
+            f"equalities must be one function that returns them all, got {function!r}."
+        )
+    tolerance = checks.real_number("tolerance", tolerance, 0)
+    if not checks.is_traced(tolerance) and tolerance == 0:
+        raise InputError("tolerance must be above zero, since rounding hardly ever gives zero.")
+    return Equalities(tolerance, function, 0)
+
+
 class Problem(Module):
     """Objectives to optimise over a space, written for one candidate with jax.numpy.
 
     Args:
-        objectives: ``objectives(x)`` returns a vector (n_obj,).
+        objectives: ``objectives(x)`` returns a vector (n_obj,), or a dictionary, whose keys
+            then name the objectives in tables, files and plots.
         space: Where candidates come from, such as ``Real(lower, upper)``.
-        constraints: ``constraints(x)`` returns a number or a vector; all <= 0 is feasible.
-        maximize: One flag, or one per objective. Results keep the user's signs.
+        constraints: ``constraints(x)`` returns a number, a vector or a dictionary; all <= 0 is
+            feasible.
+        maximize: One flag, one per objective, or the names of those to maximise. Results keep the
+            user's signs.
         data: A pytree of arrays that describes an instance. When given, both functions are
             called as ``function(x, data)``. Other data of the same shapes compile nothing, and
             instances batch under `jax.vmap`.
@@ -70,6 +96,11 @@ class Problem(Module):
             to evaluate and keep in its place, which is then clipped to the bounds. It may be
             written with jax.numpy, and take ``key``; or in plain Python, which is slower, and
             take a NumPy generator ``rng``.
+        equalities: ``equalities(x)`` returns a number, a vector or a dictionary that must be zero.
+            It is given `data`, but no key. Each candidate is moved onto the set where they hold
+            before it is evaluated, for which this function is called often and free of charge.
+            They count as the last constraints, with the values ``abs(h) - tolerance``.
+        tolerance: How far from zero an equality may be, in its own units.
     """
 
     space: Space
@@ -84,13 +115,16 @@ class Problem(Module):
     name: str = static()
     _front: Callable[[int], Any] | None = static()
     _noise: Noise | None = None
+    _equalities: Equalities | None = None
+    # The keys of the dictionaries that the functions return, by "objectives" and so on.
+    _keys: tuple[tuple[str, Names], ...] = static(())
 
     def __init__(
         self,
         objectives: Callable[..., Any],
         space: Space,
         constraints: Callable[..., Any] | None = None,
-        maximize: bool | Sequence[bool] = False,
+        maximize: Directions = False,
         *,
         data: Any = None,
         noisy: bool | Noise = False,
@@ -98,11 +132,15 @@ class Problem(Module):
         front: Callable[[int], Any] | None = None,
         delta: Callable[..., Any] | None = None,
         repair: RepairFunction | None = None,
+        equalities: Callable[..., Any] | None = None,
+        tolerance: float = 1e-4,
     ) -> None:
         noise = read_noise(noisy)
         parts = {"constraints": constraints, "data": data, "delta": delta}
         space = _with_repair(space, repair)
         self._fill(objectives, space, name, front, noisy=noise is not None, _noise=noise, **parts)
+        if equalities is not None:
+            vars(self)["_equalities"] = _read_equalities(equalities, tolerance)
         is_too_large = False
         try:
             self._read_shapes(maximize)
@@ -114,14 +152,23 @@ class Problem(Module):
             with constants_in_precision(self._code, x64=True):
                 self._read_shapes(maximize)
 
-    def _read_shapes(self, maximize: bool | Sequence[bool]) -> None:
+    def _read_shapes(self, maximize: Directions) -> None:
         """Trace the functions, to check them and to count the objectives and constraints."""
         row = np.zeros(self.space.n_var, self.space.dtype)
 
+        keys: dict[str, Names] = {}
+        holds_flags: dict[str, bool] = {}
+
         def output(name: str, function: Callable[..., Any]) -> Any:
-            return output_of(
-                name, lambda x: self._call(function, x, jax.random.key(0)), row, function
-            )
+            def call(x: Array) -> Any:
+                answer = self._call(function, x, jax.random.key(0), name != "equalities")
+                if isinstance(answer, Mapping):
+                    keys[name] = names_in(name, answer)
+                parts = answer.values() if isinstance(answer, Mapping) else [answer]
+                holds_flags[name] = any(jnp.asarray(part).dtype == bool for part in parts)
+                return answer
+
+            return output_of(name, call, row, function)
 
         shape = output("objectives", self.objectives).shape
         if len(shape) != 1 or shape == (0,):
@@ -129,7 +176,14 @@ class Problem(Module):
                 f"objectives must return a vector of shape (n_obj,) for one candidate, got shape "
                 f"{shape}. Return jnp.stack([f1, f2]) with one number per objective."
             )
-        vars(self)["maximize"] = checks.directions(maximize, shape[0])
+        flags = read_directions(maximize, shape[0], keys.get("objectives"))
+        vars(self)["maximize"] = flags
+        is_sorted_by_jax = "objectives" in keys and hasattr(self.objectives, "lower")
+        if is_sorted_by_jax and len(set(flags)) > 1 and not is_by_name(maximize):
+            raise InputError(
+                f"jax.jit sorts a dictionary, so the objectives are {keys['objectives']} in this "
+                "order. Give maximize the names of those to maximise, in place of flags."
+            )
         if self.delta is not None:
             change = functools.partial(self._change, bit=np.int32(0))
             is_suited = row.dtype == bool and not self.noisy
@@ -140,14 +194,22 @@ class Problem(Module):
                 )
         if self.constraints is not None:
             values = output("constraints", self.constraints)
-            if values.dtype == bool:
+            if holds_flags["constraints"]:
                 raise InputError(BOOLEAN_CONSTRAINTS)
             if values.ndim > 1:
                 raise InputError(
                     f"constraints must return a number or a vector, got shape {values.shape}. "
                     "Ravel it."
                 )
-            vars(self)["n_constraints"] = values.size
+        count = 0 if self.constraints is None else values.size
+        if self._equalities is not None:
+            size = output("equalities", self._equalities.function).size
+            if holds_flags["equalities"]:
+                raise InputError(BOOLEAN_EQUALITIES)
+            vars(self)["_equalities"] = self._equalities.replace(count=size)
+            count += size
+        vars(self).update(n_constraints=count, _keys=tuple(keys.items()))
+        checked_names("objectives and constraints", self.objective_names + self.constraint_names)
 
     def _fill(self, objectives: Any, space: Space, name: Any, front: Any, **rest: Any) -> Self:
         if not isinstance(space, Space):
@@ -169,43 +231,65 @@ class Problem(Module):
         cls,
         fn: Callable[[Any], Any],
         space: Space,
-        n_obj: int,
+        n_obj: int | Sequence[str],
         *,
-        n_constraints: int = 0,
-        maximize: bool | Sequence[bool] = False,
+        n_constraints: int | Sequence[str] = 0,
+        maximize: Directions = False,
         vectorized: bool = False,
         name: str | None = None,
         front: Callable[[int], Any] | None = None,
         noisy: bool | Noise = False,
         repair: RepairFunction | None = None,
+        equalities: Callable[..., Any] | None = None,
+        tolerance: float = 1e-4,
     ) -> Self:
-        """Wrap plain Python: NumPy code, a simulator, a subprocess.
+        """Wrap plain Python: NumPy code, a simulator, or an external `Program`.
 
         Args:
             fn: ``fn(x)`` gets a NumPy row in float64 or int64, or a `Mixed` space's dictionary.
                 It returns `n_obj` numbers, or the pair ``(objectives, constraints)`` when
-                `n_constraints` is set. A single NaN marks a failed evaluation, and an exception
-                ends the run. `run` calls it from the calling thread.
-            n_obj, n_constraints: How many values of each kind it returns.
+                `n_constraints` is set. Either may be a dictionary, and a last dictionary of extra
+                outputs may follow them. A single NaN marks a failed evaluation. `run` calls it
+                from the calling thread unless it has workers, and an exception ends the run
+                unless it is to catch that.
+            n_obj, n_constraints: How many values of each kind it returns, or lists of their names.
+                With names it may return one dictionary of everything. Its other entries are extra
+                outputs, which the run's log keeps.
             vectorized: Whether it gets (k, n_var) rows at once, and returns a row for each.
             noisy: Whether it may answer differently for the same point. If not, a run never asks
                 it twice for one point. If so, a run scores its answer afresh; see `Noise`.
-            space, maximize, name, front, repair: As for `Problem`.
+            equalities: A second, cheap function in plain Python, of one candidate; see `Problem`.
+            space, maximize, name, front, repair, tolerance: As for `Problem`.
 
         Returns:
             A problem that runs in float64 unless the run is told otherwise.
         """
-        n_obj = checks.whole_number("n_obj", n_obj)
-        n_constraints = checks.whole_number("n_constraints", n_constraints, 0)
+        outputs = Outputs(n_obj, n_constraints)
         noise = read_noise(noisy, on_host=True)
         closures.count_as_users(fn.problem if isinstance(fn, PymooAdapter) else fn)
         problem = object.__new__(cls)._fill(fn, _with_repair(space, repair), name, front)
-        return problem.replace(
-            objectives=HostFunction(fn, space, n_obj, n_constraints, vectorized),
-            maximize=checks.directions(maximize, n_obj),
-            n_constraints=n_constraints,
+        problem = problem.replace(
+            objectives=HostFunction(fn, space, outputs, vectorized),
+            maximize=read_directions(maximize, outputs.n_obj, outputs.objective_names),
+            n_constraints=outputs.n_constraints,
             noisy=noise is not None,
             _noise=noise,
+        )
+        return problem if equalities is None else problem._with_python(equalities, tolerance)
+
+    def _with_python(self, equalities: Callable[..., Any], tolerance: float) -> Self:
+        """This host problem with equalities in plain Python, which are tried once to count them."""
+        unsized = _read_equalities(equalities, tolerance)
+        closures.count_as_users(equalities)
+        function = PythonEqualities(equalities, self.space)
+        with jax.enable_x64(True), jax.core.eval_context():
+            row = np.asarray(self.space.sample(jax.random.key(0), 1))[0]
+        count, answer = len(function(row)), function.answer(row)
+        keys = {"equalities": names_in("equalities", answer)} if isinstance(answer, dict) else {}
+        return self.replace(
+            n_constraints=self.n_constraints + count,
+            _equalities=unsized.replace(function=function, count=count),
+            _keys=tuple(keys.items()),
         )
 
     @classmethod
@@ -246,7 +330,7 @@ class Problem(Module):
         """Join related problems for a multitask algorithm, which picks each candidate's task."""
 
         def outline(task: Problem) -> Any:
-            return describe(task.space), task.maximize, task.n_constraints
+            return describe(task.space), task.maximize, task.n_constraints, task._listed_names
 
         if len(tasks) < 2 or not all(isinstance(t, Problem) and not t.tasks for t in tasks):
             raise InputError("from_tasks needs a list of two or more single-task problems.")
@@ -254,7 +338,7 @@ class Problem(Module):
             if outline(task) != outline(tasks[0]):
                 raise InputError(
                     f"Task {i} differs from task 0 in its space, objectives or constraints. "
-                    "Tasks must share bounds, n_obj, maximize and the number of constraints."
+                    "Tasks must share bounds, n_obj, maximize, names and the number of constraints."
                 )
         name = name or "+".join(task.name for task in tasks)
         problem = object.__new__(cls)._fill(None, tasks[0].space, name, None, tasks=tuple(tasks))
@@ -292,6 +376,46 @@ class Problem(Module):
     @property
     def n_obj(self) -> int:
         return len(self.maximize)
+
+    def _names_from(self, role: str) -> Names | None:
+        """What the user calls the "objectives", "constraints" or "equalities", if that is known."""
+        if self.tasks:
+            return self.tasks[0]._names_from(role)
+        if isinstance(self.objectives, HostFunction) and role != "equalities":
+            outputs = self.objectives.outputs
+            return outputs.objective_names if role == "objectives" else outputs.constraint_names
+        return dict(self._keys).get(role)
+
+    @property
+    def objective_names(self) -> Names:
+        """The name of each objective. Without any of the user's, they are f1, f2 and so on."""
+        return self._names_from("objectives") or numbered("f", self.n_obj)
+
+    @property
+    def constraint_names(self) -> Names:
+        """The name of each constraint, with the equalities last. By default g1, g2 and h1, h2."""
+        equalities = (self.tasks or [self])[0]._equalities
+        count = equalities.count if equalities else 0
+        first = self._names_from("constraints") or numbered("g", self.n_constraints - count)
+        return first + (self._names_from("equalities") or numbered("h", count))
+
+    @property
+    def _names(self) -> dict[str, list[str]]:
+        """The names that differ from the default ones, as JSON data."""
+        names = {}
+        if self.objective_names != numbered("f", self.n_obj):
+            names["objective_names"] = list(self.objective_names)
+        if self.constraint_names != numbered("g", self.n_constraints):
+            names["constraint_names"] = list(self.constraint_names)
+        return names
+
+    @property
+    def _listed_names(self) -> dict[str, list[str]]:
+        """Those of `_names` that were known before any evaluation."""
+        first = (self.tasks or [self])[0]
+        if isinstance(first.objectives, HostFunction):
+            return {k: v for k, v in self._names.items() if k in first.objectives.outputs.listed}
+        return self._names
 
     @property
     def n_tasks(self) -> int:
@@ -348,6 +472,7 @@ class Problem(Module):
         own = getattr(self.objectives, "function", None) if self.on_host else self.objectives
         nested = jax.tree.leaves(self.data, is_leaf=lambda part: isinstance(part, Module))
         nested = [part for part in nested if isinstance(part, Module)]
+        nested += [self._equalities.function] if self._equalities else []
         return [own, self.constraints, self.delta, *nested, *(task._code for task in self.tasks)]
 
     def _in_arrays(self) -> Self:
@@ -356,9 +481,9 @@ class Problem(Module):
         data = _data_arrays(self.data) if is_users else self.data
         return as_arrays(self.replace(data=data, tasks=tuple(t._in_arrays() for t in self.tasks)))
 
-    def _call(self, function: Any, x: Array, key: Array | None) -> Any:
+    def _call(self, function: Any, x: Array, key: Array | None, may_draw: bool = True) -> Any:
         data = () if self.data is None else (as_arrays(self.data),)
-        randomness = {"key": key} if self.noisy else {}
+        randomness = {"key": key} if self.noisy and may_draw else {}
         if (
             isinstance(self.space, Permutation)
             and is_x64()
@@ -435,9 +560,26 @@ class Problem(Module):
         return as_vector(self._call(self.objectives, x, key)), self._constraint_values(x, key)
 
     def _constraint_values(self, x: Array, key: Array | None) -> Array:
-        if self.constraints is None:
-            return jnp.zeros(0, float)
-        return as_vector(self._call(self.constraints, x, key)).ravel()
+        g = jnp.zeros(0, float)
+        if self.constraints is not None:
+            g = as_vector(self._call(self.constraints, x, key)).ravel()
+        if self._equalities is None:
+            return g
+        h = as_vector(self._call(self._equalities.function, x, key, may_draw=False)).ravel()
+        return jnp.concatenate([g, self._equalities.excess(h)])
+
+    def _constraints_of(self, x: np.ndarray) -> Array:
+        """A traced problem's constraint values for NumPy rows, in float64."""
+        with constants_in_precision(self._code, x64=True):
+            problem = self._in_arrays()
+            return jax.vmap(lambda row: problem._constraint_values(row, None))(jnp.asarray(x))
+
+    def _with_equalities(self, x: np.ndarray, g: np.ndarray) -> np.ndarray:
+        """A host function's constraint values for rows `x`, followed by those of the equalities."""
+        if self._equalities is None:
+            return g
+        h = np.reshape([self._equalities.function(row) for row in x], (-1, self._equalities.count))
+        return np.hstack([g, self._equalities.excess(h)])
 
     def _hosted(
         self, x: Any, task: Any, key: Any, count: Callable[[int], None] = lambda rows: None
@@ -445,7 +587,8 @@ class Problem(Module):
         """As `_traced`, from and to NumPy arrays. `count` hears of finished evaluations."""
         x = np.asarray(x)
         if isinstance(self.objectives, HostFunction):
-            return self.objectives(x, count)
+            f, g = self.objectives(x, count)
+            return f, self._with_equalities(x, g)
         if not self.tasks:
             count(len(x))
             return jax.device_get(self._traced(jnp.asarray(x), None, key))

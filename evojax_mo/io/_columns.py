@@ -50,7 +50,10 @@ def set_column(names: Sequence[str], group: Any, path: Any) -> int | None:
 def objective_columns(
     names: Sequence[str], numeric: Sequence[float | None], columns: Any, sets: int | None, path: Any
 ) -> list[int]:
-    """Those asked for; else f1, f2 and so on; else all that hold numbers and are not labels."""
+    """Those asked for; else f1, f2 and so on; else those of a run's table; else all numbers.
+
+    Columns that label the rows are never taken.
+    """
     if columns is not None:
         found = [find(wanted, names, path) for wanted in as_list(columns)]
         if not found or len(set(found)) < len(found):
@@ -62,6 +65,16 @@ def objective_columns(
         if len(dict(numbered)) < len(numbered):
             raise InputError(f"{path} names an objective twice. Rename one, or give columns=.")
         return [i for _, i in numbered]
+    if list(names[:2]) == ["seed", "trial"] and "status" in names:
+        raise InputError(
+            f"{path} is a run's log, which does not say what its objectives are. Give the result's "
+            "folder, or name them with columns= (--columns)."
+        )
+    if list(names[:1]) == ["seed"] and "violation" in names[2:]:
+        # In a run's table, the objectives stand between these two.
+        between = range(1, list(names).index("violation"))
+        if all(numeric[i] for i in between):
+            return [i for i in between if names[i] != "task"]
     found = []
     for i, (name, share) in enumerate(zip(names, numeric, strict=True)):
         is_label = any(names) and (plain(name) in _SETS or _LABELS.fullmatch(plain(name)))

@@ -52,15 +52,19 @@ def _manifest(folder: Path) -> dict[str, Any]:
     return manifest
 
 
+def holds(folder: Path, kind: str) -> bool:
+    """Whether the folder has a readable manifest of this kind."""
+    try:
+        return bool(_manifest(folder)["format"] == f"evojax_mo.{kind}")
+    except (OSError, ValueError, KeyError, TypeError):
+        return False
+
+
 def check_free(path: PathLike, overwrite: bool = False, kind: str = "result") -> None:
     """Raise unless `write` can use this folder. It is left as it was."""
     folder = Path(path).expanduser()
     if holds_data(folder):
-        try:
-            ours = _manifest(folder)["format"] == f"evojax_mo.{kind}"
-        except (OSError, ValueError, KeyError, TypeError):
-            ours = False
-        if not ours:
+        if not holds(folder, kind):
             raise InputError(f"{folder} holds another kind of {MANIFEST}. Choose another folder.")
         if not overwrite:
             held = "results" if kind == "result" else f"a saved {kind}"

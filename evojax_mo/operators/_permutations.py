@@ -146,3 +146,13 @@ class InsertionMutation(_Rearrangement):
     def _sources(self, index: Array, first: Array, second: Array) -> Array:
         shifted = jnp.where(_between(index, first, second), index + jnp.sign(second - first), index)
         return jnp.where(index == second, first, shifted)
+
+
+def cross_orders(key: Array, parents: Array) -> Array:
+    """The usual crossover of permutations (2, k, n) that are part of longer rows."""
+    return OrderCrossover()(key, parents, Permutation(parents.shape[-1]))
+
+
+def mutate_orders(key: Array, orders: Array) -> Array:
+    """The usual mutation of permutations (k, n) that are part of longer rows. Each is changed."""
+    return InversionMutation(rate=1.0)(key, orders, Permutation(orders.shape[-1]))

@@ -12,6 +12,7 @@ from evojax_mo.core.spaces.relaxed import CATEGORY
 from evojax_mo.kernels import random
 from evojax_mo.kernels.platform import fence, power
 from evojax_mo.operators._mating import MatingPool
+from evojax_mo.operators._permutations import cross_orders
 from evojax_mo.operators._variation import Crossover
 
 
@@ -19,7 +20,7 @@ class RealCrossover(Crossover):
     """Subclasses define `cross` on a plain box.
 
     On other spaces it acts in their relaxed coordinates, and a category that it would change is
-    taken from one of the first two parents instead.
+    taken from one of the first two parents instead. Permutations are crossed by their order.
     """
 
     spaces = (Real, Relaxed)
@@ -31,12 +32,19 @@ class RealCrossover(Crossover):
         if isinstance(space, Real):
             return self.cross(key, parents, space)
         key, coin_key = random.split(key)
+        parents = space._woken(random.key_on_page(coin_key, 1), parents)
         relaxed, own = space._relax(parents), parents[: self.children]
         z = self.cross(key, relaxed, space._box)
         swap = random.uniform(coin_key, parents.shape[1:])[None] < 0.5
         inherited = jnp.where(swap, parents[1::-1][: self.children], own)
         children = jnp.where(space._of_kind(CATEGORY)[None, None], inherited, space._snap(z))
-        return jnp.where(z == relaxed[: self.children], own, children)
+        children = jnp.where(z == relaxed[: self.children], own, children)
+        for index, place in enumerate(space._orders()):
+            orders = jnp.stack([parents[0], parents[min(1, len(parents) - 1)]])[..., place]
+            own_key = random.key_on_page(coin_key, 2 + index)
+            crossed = cross_orders(own_key, orders.astype(jnp.int32))[: self.children]
+            children = children.at[..., place].set(crossed.astype(children.dtype))
+        return children
 
 
 class SBX(RealCrossover):

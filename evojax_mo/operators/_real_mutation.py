@@ -9,14 +9,19 @@ from jax.scipy.special import ndtr, ndtri
 
 from evojax_mo.core.module import number
 from evojax_mo.core.spaces import Real, Relaxed
-from evojax_mo.core.spaces.relaxed import CATEGORY, INTEGER
+from evojax_mo.core.spaces.relaxed import CATEGORY, INTEGER, STEPPED
 from evojax_mo.kernels import random
 from evojax_mo.kernels.platform import fence, power, take
+from evojax_mo.operators._permutations import mutate_orders
 from evojax_mo.operators._variation import GeneMutation
 
 
 class RealMutation(GeneMutation):
-    """Subclasses define `step`. An integer moves by at least one, and a category to any other."""
+    """Subclasses define `step`.
+
+    An integer moves by at least one, and a category to any other. In a permutation of which a
+    place is hit, a stretch is reversed.
+    """
 
     spaces = (Real, Relaxed)
 
@@ -37,6 +42,7 @@ class RealMutation(GeneMutation):
         if isinstance(space, Real):
             return self._in_box(key, x, space)
         key, label_key = random.split(key)
+        x = space._woken(random.key_on_page(label_key, 1), x)
         box = space._box
         lower, upper = space._relax(space.lower)[None], space._relax(space.upper)[None]
         before = box.clip(space._relax(x))
@@ -46,9 +52,15 @@ class RealMutation(GeneMutation):
         blocked = (before + direction < lower) | (before + direction > upper)
         moved = jnp.where(blocked, before - direction, nudged)
         labels = (before + 1 + jnp.floor(random.uniform(label_key, x.shape) * upper)) % (upper + 1)
-        z = jnp.where(space._of_kind(INTEGER)[None], moved, z)
+        z = jnp.where(space._of_kind(INTEGER, STEPPED)[None], moved, z)
         z = jnp.where(space._of_kind(CATEGORY)[None], labels, z)
-        return jnp.where(direction == 0, x, space._snap(z))
+        mutated = jnp.where(direction == 0, x, space._snap(z))
+        for index, place in enumerate(space._orders()):
+            is_hit = (direction[:, place] != 0).any(1, keepdims=True)
+            orders = x[:, place].astype(jnp.int32)
+            changed = mutate_orders(random.key_on_page(label_key, 2 + index), orders)
+            mutated = mutated.at[:, place].set(jnp.where(is_hit, changed, orders).astype(x.dtype))
+        return mutated
 
 
 class PolynomialMutation(RealMutation):

@@ -61,7 +61,7 @@ def attainment(
         raise InputError(f"percentiles must be three numbers, got {percentiles!r}.")
     surfaces = [analysis.attainment(own, sorted(percentiles)) for own in groups.values()]
     figure = _canvas.canvas(figure)
-    axes = _axes(figure, area, flags, names)
+    axes = _axes(figure, area, flags, _canvas.names_of(sets, names))
     for i, own in enumerate(surfaces):
         best, middle, worst = (flip(_stairs(corners, area), flags) for corners in own)
         axes.fill(
@@ -96,7 +96,7 @@ def attainment_difference(
     centres = area[0] + (np.arange(_PIXELS)[:, None] + 0.5) / _PIXELS * (area[1] - area[0])
     lead = attained_share(a, *centres.T) - attained_share(b, *centres.T)
     edges, figure = analysis.attainment(a + b, (0, 100)), _canvas.canvas(figure)
-    axes = _axes(figure, area, flags, names)
+    axes = _axes(figure, area, flags, _canvas.names_of(sets, names))
     style = {"cmap": "RdBu", "vmin": -1, "vmax": 1, "origin": "lower", "aspect": "auto"}
     image = axes.imshow(lead, extent=flip(area, flags).T.ravel(), **style)
     for corners in edges:

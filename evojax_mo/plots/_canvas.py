@@ -8,6 +8,7 @@ import numpy as np
 from evojax_mo.analysis._sets import as_sets
 from evojax_mo.core import checks
 from evojax_mo.core.errors import InputError
+from evojax_mo.runner.result import Result
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -74,6 +75,13 @@ def groups_of(sets: Any, maximize: Any) -> tuple[dict[str, list[np.ndarray]], tu
     if len(directions) > 1:
         raise InputError("The sets differ in their objectives or in maximize. Plot them apart.")
     return {label: own for label, (own, _) in read.items()}, directions.pop()
+
+
+def names_of(sets: Any, names: Sequence[str] | None) -> Sequence[str] | None:
+    """The objectives' names: those given, or else those of the results among `sets`."""
+    sources = sets.values() if isinstance(sets, Mapping) else [sets]
+    found = {source.objective_names for source in sources if isinstance(source, Result)}
+    return found.pop() if names is None and len(found) == 1 else names
 
 
 def axis_names(maximize: Sequence[bool], names: Sequence[str] | None = None) -> list[str]:

@@ -38,7 +38,8 @@ def fronts(
     layers += _canvas.front_layers(front, n_obj)
     flag = "" if result.feasible[index] else ", nothing feasible"
     layers.append(Layer(chosen, f"seed {result.seeds[index]}{flag}", _ONE))
-    figure, names = _canvas.canvas(figure), _canvas.axis_names(result.maximize)
+    figure = _canvas.canvas(figure)
+    names = _canvas.axis_names(result.maximize, result.objective_names)
     if n_obj == 1:
         axes = figure.add_subplot(xlabel=f"best {names[0]}", ylabel="seeds")
         best = [result.front(i, task=task)[1][:1, 0] for i in range(len(result.seeds))]

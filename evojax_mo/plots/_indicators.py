@@ -88,6 +88,7 @@ def best_values(
     sets are drawn as their median, in a band that holds them all.
     """
     groups, flags = _canvas.groups_of(sets, maximize)
+    names = _canvas.names_of(sets, names)
     labels, places = _canvas.axis_names(flags, names), np.arange(1, len(flags) + 1)
     figure = _canvas.canvas(figure, 8, 4)
     axes = figure.add_subplot(xlabel="objective", ylabel="best value")

@@ -23,7 +23,11 @@ def _layers(sets: Any, front: Any, maximize: Any, names: Any) -> tuple[Any, list
         pooled = np.concatenate(own)
         opacity = float(np.clip(600 / max(len(pooled), 1), 0.15, 0.85))
         layers.append(Layer(pooled, label, _canvas.colour(i), 14, opacity))
-    return _canvas.front_layers(front, len(flags)), layers, _canvas.axis_names(flags, names)
+    return (
+        _canvas.front_layers(front, len(flags)),
+        layers,
+        _canvas.axis_names(flags, _canvas.names_of(sets, names)),
+    )
 
 
 def panel_grid(count: int) -> tuple[int, int]:

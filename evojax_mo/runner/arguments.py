@@ -8,14 +8,17 @@ import numpy as np
 
 from evojax_mo.core import checks
 from evojax_mo.core.algorithm import Algorithm, Context
+from evojax_mo.core.equalities import Equalities
 from evojax_mo.core.errors import InputError
 from evojax_mo.core.noise import Noise
 from evojax_mo.core.precision import as_arrays
 from evojax_mo.core.problem import Problem
 from evojax_mo.core.spaces import Space
-from evojax_mo.runner.duplicates import Elimination
+from evojax_mo.runner.duplicates import SLOTS, Elimination
 from evojax_mo.runner.engine import Engine
 from evojax_mo.runner.examples import example_sample
+from evojax_mo.runner.starts import Start
+from evojax_mo.runner.stopping import Stop, StopRule
 from evojax_mo.runner.users_code import with_users_code
 from evojax_mo.subset._archive import read_archive
 
@@ -69,6 +72,9 @@ def build_engine(
     *,
     noise: Noise | None = None,
     on_host: bool = False,
+    equalities: Equalities | None = None,
+    start: Start | None = None,
+    stop: StopRule | None = None,
 ) -> tuple[Engine, int]:
     """The engine in the current precision, and how many rows its first sample has."""
     check_algorithm(algorithm)
@@ -83,12 +89,24 @@ def build_engine(
     archive = read_archive(algorithm.keeps_everything if archive is None else archive)
     if archive and n_tasks > 1:
         raise InputError("An archive would mix the tasks of a multitask problem. Leave it out.")
+    start = start or Start()
+    valid = 0 if start.known is None else int(start.known.is_valid.sum())
+    if n_tasks == 1:
+        algorithm = algorithm._started_from(start.points, valid)
     ready = algorithm.setup(context)
     engine = Engine(ready, context, archive and archive.setup(len(maximize)), maximize, noise=noise)
     if ready._eliminates_duplicates(noise is None and (on_host or space._is_discrete)):
         engine = engine.replace(elimination=Elimination.of(space, ready.population_size))
-    engine = with_users_code(engine)
-    first = len(example_sample(as_arrays(engine)).x)
+    engine = with_users_code(engine.replace(equalities=equalities))
+    sampled = len(example_sample(as_arrays(engine)).x)
+    engine = _with_start(engine, start, sampled).replace(stop=stop)
+    rows = sampled + engine.extra_rows
+    first = rows - engine.known_rows
+    if known and evaluations < start.points and start.points > sampled:
+        raise InputError(
+            f"A budget of {evaluations:,} is below the {start.points:,} initial points. "
+            "Raise evaluations, or if their values are known, pass them as known=."
+        )
     if known and evaluations < first and not algorithm.grows:
         raise InputError(
             f"A budget of {evaluations:,} evaluations is below the first population of {first:,}. "
@@ -97,7 +115,22 @@ def build_engine(
     if noise is not None and noise.final_share != 0 and not open_ended:
         held_back = noise._held_back(evaluations, ready.population_size, needed=first)
         engine = with_budget(engine, evaluations - held_back, held_back)
-    return engine, first
+    return engine, rows
+
+
+def _with_start(engine: Engine, start: Start, sampled: int) -> Engine:
+    """The engine with room in its first round, whose own sample has `sampled` rows."""
+    if start.known is not None:
+        best = start.known.best(sampled, engine.maximize)
+        known_x = None if engine.elimination is None else start.known.x[-SLOTS:]
+        engine = engine.replace(known=best if best.size else None, known_x=known_x)
+    extra_rows = max(0, start.points + engine.known_rows - sampled)
+    if engine.context.n_tasks > 1 and (extra_rows or start.known is not None):
+        raise InputError(
+            f"With several tasks there can be no known evaluations, and at most the {sampled} "
+            "initial points that the first population holds."
+        )
+    return engine.replace(extra_rows=extra_rows)
 
 
 def with_budget(engine: Engine, searching: Any, held_back: Any) -> Engine:
@@ -151,52 +184,20 @@ def check_fit(algorithm: Any, problem: Any, evaluations: Any) -> None:
 
 
 def engine_for(
-    algorithm: Any, problem: Problem, evaluations: Any, archive: Any = None
+    algorithm: Any,
+    problem: Problem,
+    evaluations: Any,
+    archive: Any = None,
+    start: Start | None = None,
+    stop: Stop | None = None,
 ) -> tuple[Engine, int]:
     check_problem(problem)
     sizes = problem.maximize, problem.n_constraints, problem.n_tasks
-    kind: dict[str, Any] = {"noise": problem.noise, "on_host": problem.on_host}
+    kind: dict[str, Any] = {"noise": problem.noise, "on_host": problem.on_host, "start": start}
+    kind["stop"] = StopRule.of(stop, problem.maximize, problem.objective_names)
+    if problem._equalities is not None:
+        kind["equalities"] = problem._equalities.replace(data=problem._in_arrays().data)
     return build_engine(algorithm, problem.space, *sizes, evaluations, archive, **kind)
-
-
-class StartingPoints:
-    """A user's points for each seed, handed out as full first samples of `rows` rows."""
-
-    def __init__(self, initial: Any, space: Space, rows: int, seeds: int) -> None:
-        points = (
-            np.empty((0, space.n_var), space.dtype) if initial is None else space.encode(initial)
-        )
-        if points.ndim > 3 or (points.ndim == 3 and len(points) != seeds):
-            raise InputError(
-                f"initial must have shape (n_var,), (k, n_var) or, for {seeds} seed(s), "
-                f"({seeds}, k, n_var); got {points.shape}."
-            )
-        self.count = 1 if points.ndim == 1 else points.shape[-2]
-        if self.count > rows:
-            raise InputError(
-                f"initial has {self.count} points, but the first population holds {rows}. "
-                "Pass fewer points or raise population_size."
-            )
-        self._points = np.broadcast_to(points, (seeds, self.count, space.n_var))
-        self._rows, self._by_seed = rows, points.ndim == 3
-
-    def given(self, seeds: np.ndarray) -> list[np.ndarray]:
-        """The arrays that say which points each of `seeds` starts from."""
-        points = self._points
-        if points.dtype == np.int64 and (points.astype(np.int32) == points).all():
-            points = points.astype(np.int32)  # As version 1 of the checkpoint has digested them.
-        return [points, seeds] if self._by_seed else [points[0]]
-
-    def chosen(self, index: np.ndarray) -> np.ndarray | None:
-        """The points of the seeds at `index`, as an `initial` argument."""
-        return self._points[index] if self.count else None
-
-    def of(self, index: Any) -> np.ndarray:
-        """(..., rows, n_var) for the seeds at `index`; rows past `count` are filler."""
-        points = self._points[index]
-        rows = np.zeros((*points.shape[:-2], self._rows, points.shape[-1]), points.dtype)
-        rows[..., : self.count, :] = points
-        return rows
 
 
 def tree_bytes(tree: Any) -> int:

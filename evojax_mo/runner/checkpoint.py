@@ -3,6 +3,7 @@
 A save adds one file with the seeds that have moved since the last. Files are never changed, and
 each says which run it is of, so any of them can be lost or shared with another process. One is
 deleted a save after all its states have been overtaken, so that a damaged file has a predecessor.
+The evaluations of a run on the host are in the same folder; see `journal`.
 """
 
 import contextlib
@@ -20,10 +21,11 @@ import numpy as np
 
 from evojax_mo.core.errors import InputError, RunWarning
 from evojax_mo.io import _files, _store
+from evojax_mo.runner import journal
 from evojax_mo.runner.identity import SAME_PROBLEM, Identity, defaults_of, is_about_code
 
-FORMAT, VERSION = "checkpoint", 2
-_PATTERN = "checkpoint-*.npz"
+FORMAT, VERSION = "checkpoint", 3
+PATTERN = "checkpoint-*.npz"
 _SHORTEST, _LONGEST = 1.0, 60.0  # Seconds between saves.
 Arrays = dict[str, np.ndarray]
 
@@ -66,7 +68,8 @@ def _load(path: Path, names: Iterable[str] | None = None) -> Arrays:
 
 def discard(folder: Path, seeds: set[int]) -> None:
     """Delete the files that hold nothing but `seeds`, whose results are safe elsewhere."""
-    for path in folder.glob(_PATTERN):
+    journal.discard(folder, seeds)
+    for path in folder.glob(PATTERN):
         with contextlib.suppress(_store.Damaged):
             if seeds.issuperset(_load(path, ["seeds"])["seeds"].tolist()):
                 path.unlink(missing_ok=True)
@@ -75,12 +78,32 @@ def discard(folder: Path, seeds: set[int]) -> None:
 def _identities(folder: Path) -> list[dict[str, Any]]:
     """Those of the folder's sound files, oldest first."""
     found = []
-    for path in sorted(folder.glob(_PATTERN)):
+    for path, head in journal.heads_in(folder):
+        with _store.reading(path):
+            _store.check_stamp(path, head, FORMAT, VERSION)
+            found.append(head["identity"])
+    for path in sorted(folder.glob(PATTERN)):
         with contextlib.suppress(_store.Damaged), _store.reading(path):
             about = json.loads(_load(path, ["about"])["about"].tobytes())
             _store.check_stamp(path, about, FORMAT, VERSION)
             found.append(about["identity"])
     return found
+
+
+def latest_states(folder: Path) -> tuple[dict[str, Any], dict[int, Arrays]]:
+    """What the newest file says of its run, and each seed's furthest state. For looking only."""
+    about: dict[str, Any] = {}
+    furthest: dict[int, tuple[list[int], Arrays]] = {}
+    for path in sorted(folder.glob(PATTERN)):
+        with contextlib.suppress(_store.Damaged):  # A run that is under way may have deleted it.
+            packed = _load(path)
+            about = json.loads(packed["about"].tobytes())
+            _store.check_stamp(path, about, FORMAT, VERSION)
+            rows = packed["seeds"].tolist(), packed["reached"].tolist(), _unpacked(packed)
+            for seed, reached, state in zip(*rows, strict=True):
+                if seed not in furthest or reached >= furthest[seed][0]:
+                    furthest[seed] = reached, state
+    return about, {seed: state for seed, (_, state) in furthest.items()}
 
 
 def saved_defaults(folder: Path) -> dict[str, Any] | None:
@@ -116,7 +139,9 @@ class Checkpoint:
         wanted = set(seeds.tolist())
         for saved in reversed(_identities(folder)):
             identity.learn_from(saved)
-        for path in sorted(folder.glob(_PATTERN)):
+        for path, head in journal.heads_in(folder):
+            self._check_same(path, head)
+        for path in sorted(folder.glob(PATTERN)):
             try:
                 self._read(path, wanted)
             except _store.Damaged:
@@ -125,10 +150,9 @@ class Checkpoint:
                     message = f"{path} is damaged. It was set aside, and its work is done again."
                     warnings.warn(message, RunWarning, stacklevel=2)
 
-    def _read(self, path: Path, wanted: set[int]) -> None:
-        packed = _load(path)
+    def _check_same(self, path: Path, about: dict[str, Any]) -> None:
+        """Refuse a file of another run."""
         with _store.reading(path):
-            about = json.loads(packed["about"].tobytes())
             _store.check_stamp(path, about, FORMAT, VERSION)
             if change := self.identity.objection(about["identity"]):
                 may_be_the_same = is_about_code(about["identity"], self.identity.data)
@@ -137,6 +161,17 @@ class Checkpoint:
                 change = f"its budget of {max(about['budgets']):,} can be raised but not lowered"
                 raise refusal(self.folder, "run", change, False)
             self.budgets = sorted({*self.budgets, *about["budgets"]})
+
+    def about(self) -> dict[str, Any]:
+        """What every file says of its run."""
+        run = {"identity": self.identity.refreshed(), "budgets": self.budgets}
+        return _store.stamped(FORMAT, VERSION, run)
+
+    def _read(self, path: Path, wanted: set[int]) -> None:
+        packed = _load(path)
+        with _store.reading(path):
+            about = json.loads(packed["about"].tobytes())
+            self._check_same(path, about)
             rows = packed["seeds"].tolist(), packed["reached"].tolist(), _unpacked(packed)
             for i, (seed, reached, state) in enumerate(zip(*rows, strict=True)):
                 if self._leads(seed, reached, path.name) and seed in wanted:
@@ -160,10 +195,8 @@ class Checkpoint:
         if not waiting:
             return
         states = [state() for _, state in waiting.values()]
-        identity = self.identity.refreshed()
-        about = {"identity": identity, "budgets": self.budgets, "backend": states[0].backend}
         arrays: dict[str, Any] = _packed([state.arrays for state in states])
-        text = json.dumps(_store.stamped(FORMAT, VERSION, about)).encode()
+        text = json.dumps(self.about() | {"backend": states[0].backend}).encode()
         arrays |= {"about": np.frombuffer(text, np.uint8), "seeds": np.array(list(waiting))}
         arrays["reached"] = np.array([reached for reached, _ in waiting.values()])
         arrays["chunk_sizes"] = np.array([state.chunk_size for state in states])

@@ -42,8 +42,9 @@ class Defaults(NamedTuple):
             return cls(True, asked_for=dtype is not None)
         is_suspect = why_float32_fails(problem, evaluations) is not None
         fault = why_float32_fails(problem, evaluations, LENIENT) if is_suspect else None
+        is_delicate = is_suspect or problem._equalities is not None
         needs_x64 = dtype is None and (
-            problem.on_host or (is_suspect and is_the_same_in_float64(problem))
+            problem.on_host or (is_delicate and is_the_same_in_float64(problem))
         )
         return cls(needs_x64, asked_for=dtype is not None, fault=fault)
 

@@ -1,12 +1,15 @@
 """Which devices and cores a run uses, and how many seeds each takes at once."""
 
 import os
+from collections.abc import Callable
 from typing import Any
 
 import jax
+import numpy as np
 
 from evojax_mo.core import checks
 from evojax_mo.core.errors import InputError
+from evojax_mo.core.precision import float_dtype
 from evojax_mo.runner.arguments import tree_bytes
 from evojax_mo.runner.engine import Snapshot
 
@@ -50,3 +53,14 @@ def is_out_of_memory(error: BaseException) -> bool:
     text = str(error).lower()
     exhausted = "resource_exhausted" in text or "out of memory" in text
     return exhausted and isinstance(error, jax.errors.JaxRuntimeError)
+
+
+def in_this_mode(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Carry this thread's precision and default device over to another thread."""
+    x64, device = float_dtype() == np.float64, jax.config.jax_default_device  # type: ignore[attr-defined]
+
+    def call(*args: Any) -> Any:
+        with jax.enable_x64(x64), jax.default_device(device):
+            return function(*args)
+
+    return call

@@ -1,175 +1,25 @@
-"""Spreading runs over chunks, and chunks over cores and devices."""
+"""Handing jobs to one of the two drivers, and making results of what comes back."""
 
 import dataclasses
-import functools
-import itertools
-import threading
 import time
-import warnings
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from collections.abc import Sequence
 from typing import Any
 
 import jax
 import numpy as np
 
-from evojax_mo.core.errors import InputError, RunWarning
-from evojax_mo.kernels.blas import one_blas_thread
-from evojax_mo.runner.arguments import StartingPoints
-from evojax_mo.runner.checkpoint import Arrays, Saver
-from evojax_mo.runner.chunk import Row, Station
-from evojax_mo.runner.devices import default_lanes, is_out_of_memory, usable_cores
+from evojax_mo.runner.checkpoint import Saver
+from evojax_mo.runner.compiled.driver import CompiledDriver, run_from_one_queue
 from evojax_mo.runner.finishing import score_afresh, with_doubt, with_rounding_checked
-from evojax_mo.runner.host_run import run_on_host
+from evojax_mo.runner.host.driver import HostDriver
 from evojax_mo.runner.job import Job
 from evojax_mo.runner.merging import merged
-from evojax_mo.runner.programs import in_this_mode
 from evojax_mo.runner.progress import Progress
 from evojax_mo.runner.result import Result
 from evojax_mo.runner.rounding import is_the_same_in_float64
+from evojax_mo.runner.starts import StartingPoints
 
-_POLL_SECONDS = 0.2
 WIDE_FOLDER = "float64"  # Within a checkpoint's, for the seeds that are run again.
-Witness = tuple[Row, Callable[[], Arrays]]
-
-
-def _unfinished(jobs: Sequence[Job]) -> Any:
-    return (Row(job, int(at)) for job in jobs for at in np.flatnonzero(~job.records.finished))
-
-
-def _stations(
-    jobs: Sequence[Job], lanes: int, devices: list[Any], sweep: bool = False
-) -> list[Station]:
-    """One for each device that there is a chunk for, compiled side by side."""
-    devices = devices[: -(-sum(len(job.seeds) for job in jobs) // lanes)]
-    build = functools.partial(Station, jobs, lanes, sweep=sweep)
-    if len(devices) == 1:
-        return [build(devices[0])]
-    with ThreadPoolExecutor(len(devices)) as pool:
-        return list(pool.map(in_this_mode(build), devices))
-
-
-def _run_chunks(
-    groups: Sequence[tuple[Sequence[Job], list[Station]]],
-    count: Callable[[int], None],
-    saver: Saver,
-) -> None:
-    """One thread for each device, and on a CPU at least one for each core."""
-    every = [station for _, stations in groups for station in stations]
-    lanes, workers = every[0].lanes, max(len(stations) for _, stations in groups)
-    if every[0].device.platform == "cpu":
-        alone = any(station.programs.one_at_a_time for station in every)
-        workers = 1 if alone else max(workers, usable_cores())
-    runs = [sum(len(job.seeds) for job in jobs) for jobs, _ in groups]
-    workers = min(workers, sum(-(-own // lanes) for own in runs))
-
-    left = sum(int((~job.records.finished).sum()) for jobs, _ in groups for job in jobs)
-
-    def size(quota: int) -> int:
-        """Chunks whose runs take turns shrink towards the end, so that all workers end together."""
-        return max(lanes, min(quota, left // (2 * workers)))
-
-    def chunks() -> Iterator[tuple[list[Row], list[Station]]]:
-        nonlocal left
-        for jobs, stations in groups:
-            for together in [jobs] if lanes > 1 else [[job] for job in jobs]:
-                rows = _unfinished(together)
-                while chunk := list(itertools.islice(rows, size(stations[0].quota))):
-                    left -= len(chunk)
-                    yield chunk, stations
-
-    queue, lock, stop = chunks(), threading.Lock(), threading.Event()
-
-    def work(worker: int) -> None:
-        while not stop.is_set():
-            with lock:
-                rows, stations = next(queue, ([], []))
-            if not rows:
-                return
-            station = stations[worker % len(stations)]
-            with jax.default_device(station.device):
-                for evaluations in station.segments(rows):
-                    count(evaluations)
-                    if stop.is_set():
-                        return
-
-    with one_blas_thread(), ThreadPoolExecutor(workers) as pool:
-        try:
-            running = {pool.submit(in_this_mode(work), worker) for worker in range(workers)}
-            while running:
-                ended, running = wait(running, _POLL_SECONDS, FIRST_EXCEPTION)
-                for future in ended:
-                    future.result()
-                saver.save_if_due()
-        finally:
-            stop.set()
-
-
-def _furthest_saved(jobs: Sequence[Job], backend: str) -> tuple[int | None, Witness | None]:
-    """The chunk size of the checkpoints' most advanced run on this backend, and that run."""
-    saved = ((row, row.job.saved(row.at)) for row in _unfinished([j for j in jobs if j.checkpoint]))
-    found = [(row, own) for row, own in saved if own and own.backend == backend]
-    if not found:
-        return None, None
-    row, own = max(found, key=lambda pair: pair[1].arrays["carry.generation"])
-    return own.chunk_size, (row, lambda: own.arrays)
-
-
-class _Compiled:
-    """Runs jobs in chunks, which it halves while a device runs out of memory.
-
-    Another chunk size may round differently. So once any run has advanced, a new size is taken only
-    if it reproduces that run, and a size that the user chose is not given up untested.
-    """
-
-    def __init__(self, jobs: Sequence[Job], devices: list[Any], chunk_size: int | None) -> None:
-        self._jobs, self._devices, self._chosen = jobs, devices, chunk_size is not None
-        self._earlier, self._witness = _furthest_saved(jobs, devices[0].platform)
-        runs = sum(len(job.seeds) for job in jobs)
-        usual = default_lanes(devices, jobs[0].recipe.example, runs)
-        self.lanes, self.compiling = chunk_size or self._earlier or usual, 0.0
-        self._stations: list[Station] = []
-
-    def _attempt(self, progress: Progress, saver: Saver) -> None:
-        began = time.perf_counter()
-        self._stations = _stations(self._jobs, self.lanes, self._devices)
-        self.compiling += time.perf_counter() - began
-        if self._witness and self._earlier != self.lanes:
-            if not self._stations[0].reproduces(self._witness[0], self._witness[1]()):
-                raise InputError(
-                    f"Chunks of {self.lanes} give other results than those of {self._earlier}, in "
-                    f"which this run began. Go on with chunk_size={self._earlier} where there is "
-                    f"memory for it, or start afresh with chunk_size={self.lanes}."
-                )
-            self._earlier = self.lanes
-        _run_chunks([(self._jobs, self._stations)], progress.add, saver)
-
-    def _halve(self, error: BaseException) -> None:
-        for row, arrays in filter(None, (station.latest for station in self._stations)):
-            self._earlier, self._witness = self.lanes, (row, functools.partial(dict, arrays()))
-        self._stations = []
-        if self.lanes == 1 or (self._chosen and self._witness is None):
-            remedy = "Lower population_size." if self.lanes == 1 else "Lower chunk_size."
-            raise MemoryError(
-                f"The device ran out of memory with chunks of {self.lanes} run(s). {remedy}"
-            ) from error
-        message = f"The device ran out of memory with chunks of {self.lanes}. Trying half of that."
-        warnings.warn(message, RunWarning, stacklevel=5)
-        self.lanes //= 2
-
-    def run(self, progress: Progress, saver: Saver) -> None:
-        before = progress.count
-        while True:
-            try:
-                return self._attempt(progress, saver)
-            except jax.errors.JaxRuntimeError as error:
-                if not is_out_of_memory(error):
-                    raise
-                self._halve(error)
-            kept = sum(
-                job.recipe.search_budget * int(job.records.finished.sum()) for job in self._jobs
-            )
-            progress.add(before + kept - progress.count)
 
 
 def _run_as_planned(
@@ -177,11 +27,11 @@ def _run_as_planned(
 ) -> list[Result]:
     began, lanes, compiling = time.perf_counter(), 1, 0.0
     with Saver(job.checkpoint for job in jobs) as saver, jax.default_device(devices[0]):
-        if jobs[0].recipe.problem.on_host:
+        if jobs[0].needs_host:
             for job in jobs:
-                run_on_host(job, progress, saver)
+                HostDriver(job, progress, saver).run()
         else:
-            compiled = _Compiled(jobs, devices, chunk_size)
+            compiled = CompiledDriver(jobs, devices, chunk_size)
             compiled.run(progress, saver)
             lanes, compiling = compiled.lanes, compiled.compiling
             for job in jobs:
@@ -201,6 +51,7 @@ def _again_in_float64(job: Job, places: np.ndarray) -> Job | None:
     """
     defaults = job.recipe.defaults
     may_run_again = len(places) and defaults.may_widen and job.states is None
+    may_run_again = may_run_again and not job.steering.is_active  # Its time or its caller is gone.
     if not may_run_again or not is_the_same_in_float64(job.recipe.problem):
         return None
     recipe = defaults._replace(x64=True).build(job.recipe.with_defaults)
@@ -209,7 +60,9 @@ def _again_in_float64(job: Job, places: np.ndarray) -> Job | None:
     with recipe.defaults.active():
         count = len(job.seeds)
         starts = StartingPoints(job.initial, recipe.problem.space, recipe.rows, count)
-    again = Job(recipe, job.seeds[places], starts.chosen(places))
+    again = Job(
+        recipe, job.seeds[places], starts.chosen(places), log=None if job.log is None else []
+    )
     if job.checkpoint is not None:
         again.resume(job.checkpoint.folder / WIDE_FOLDER, job.checkpoint.identity)
     return again
@@ -260,13 +113,8 @@ def run_groups(
     It keeps no checkpoint and does not shrink its chunks. Returns the seconds spent compiling.
     """
     hosted = [jobs for jobs in groups if jobs[0].recipe.problem.on_host]
-    groups, began = [jobs for jobs in groups if jobs not in hosted], time.perf_counter()
-    with ThreadPoolExecutor(usable_cores()) as pool:
-        build = in_this_mode(lambda jobs: (jobs, _stations(jobs, lanes, devices, sweep=True)))
-        ready = list(pool.map(build, groups))
-    compiling = time.perf_counter() - began
-    if ready:
-        _run_chunks(ready, progress.add, Saver([]))
+    compiled = [jobs for jobs in groups if jobs not in hosted]
+    compiling = run_from_one_queue(compiled, devices, lanes, progress)
     for jobs in hosted:
         _run_as_planned(jobs, devices, None, progress)
     return compiling

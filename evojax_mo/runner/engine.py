@@ -1,4 +1,4 @@
-"""One seed's run as pure functions. `run`, `evolve` and `AskTell` all go through these."""
+"""One seed's run as pure functions. Both drivers, and `evolve`, go through these."""
 
 import functools
 from collections.abc import Hashable
@@ -11,6 +11,7 @@ from jax import Array, lax
 
 from evojax_mo.core.algorithm import Algorithm, Context
 from evojax_mo.core.checks import flip
+from evojax_mo.core.equalities import Equalities
 from evojax_mo.core.errors import InputError
 from evojax_mo.core.module import Module, static
 from evojax_mo.core.noise import Noise
@@ -23,9 +24,12 @@ from evojax_mo.runner.duplicates import Elimination, Memory
 from evojax_mo.runner.reevaluation import Draws
 from evojax_mo.runner.snapshot import Snapshot as Snapshot
 from evojax_mo.runner.snapshot import users_view
+from evojax_mo.runner.stopping import StopRule, Watch
+from evojax_mo.selection import crowded_survival
 from evojax_mo.subset import Archive
 
-_PREPARE, _ASK, _TELL, EVALUATE = range(4)
+STALL_GENERATIONS = 10_000
+_PREPARE, ASK, _TELL, EVALUATE = range(4)
 # Streams of a step's keys that no algorithm or problem reaches.
 _REPAIR_PAGE = np.uint32(2**32 - 1)
 _DUPLICATES_PAGE = np.uint32(2**32 - 2)
@@ -40,6 +44,7 @@ class Carry(Module):
         finished: In a run that may end before its budget does, whether it has.
         memory: In a run that eliminates duplicates, the points that it has evaluated.
         draws: In a noisy run that evaluates its members again, how often it has.
+        watch: In a run with a target or a limit on stagnation, what that rule has seen.
     """
 
     state: Any
@@ -52,6 +57,7 @@ class Carry(Module):
     finished: Array | None = None
     memory: Memory | None = None
     draws: Draws | None = None
+    watch: Watch | None = None
 
 
 def _keys(seed: Array, generation: Any, steps: int) -> Array:
@@ -80,6 +86,12 @@ class Engine(Module):
         noise: How the problem's noise is treated, or None.
         held_back: The evaluations that score a noisy run's answer, or None. They come on top of
             the context's budget, which is the search's.
+        equalities: Those onto which each candidate is moved, or None.
+        stop: The rule that may end a seed early, or None.
+        known: The best of the known evaluations, or None. They take the first round's last rows.
+        known_x: The known points, for duplicate elimination.
+        extra_rows: How many rows the first round has beyond the algorithm's own sample. The best
+            of them all then become its first population.
         users_code: What the user's operators, repair and so on compute now, or None without any.
             As part of the engine's structure, it keeps a stale program from being used.
     """
@@ -91,20 +103,29 @@ class Engine(Module):
     elimination: Elimination | None = None
     noise: Noise | None = None
     held_back: Any = None
+    equalities: Equalities | None = None
+    stop: StopRule | None = None
+    known: Population | None = None
+    known_x: Any = None
+    extra_rows: int = static(0)
     users_code: Hashable = static(None)
 
     def _context(self, spent: Any) -> Context:
         return self.context.replace(spent=spent)
 
     def mended(self, key: Array, x: Array) -> Array:
-        """Rows as they are evaluated and kept: repaired, and inside the space."""
+        """Rows as they are evaluated and kept: on the equalities, repaired, and in the space."""
         space = self.context.space
 
         def inside(rows: Array) -> Array:
             is_trusted = self.users_code is None  # The library's operators stay inside.
-            return fence(rows.astype(space.dtype) if is_trusted else space._inside(rows))
+            return fence(
+                space._canonical(rows.astype(space.dtype)) if is_trusted else space._inside(rows)
+            )
 
         x = inside(x)
+        if self.equalities is not None:
+            x = inside(self.equalities.projected(space, x))
         if not space._has_repair:
             return x
         repaired = space._repaired(random.key_on_page(key, _REPAIR_PAGE), x)
@@ -150,11 +171,28 @@ class Engine(Module):
                 self.algorithm,
                 space,
                 candidates,
-                memory=None if carry is None else carry.memory,
+                memory=self._known_memory() if carry is None else carry.memory,
                 members=lambda: None if carry is None else self.algorithm.population(carry.state),
                 mended=self.mended,
             )
         return self._within_budget(candidates, spent)
+
+    def _with_known_points(self, memory: Memory) -> Memory:
+        if self.elimination is None or self.known_x is None:
+            return memory
+        space = self.context.space
+        points = Candidates(space._inside(self.known_x), jnp.ones(len(self.known_x), bool))
+        return self.elimination.noted(memory, space, points)
+
+    def _known_memory(self) -> Memory | None:
+        """What the first sample must not repeat."""
+        if self.elimination is None or self.known_x is None:
+            return None
+        return self._with_known_points(self.elimination.empty(1, 1))
+
+    @property
+    def known_rows(self) -> int:
+        return 0 if self.known is None else self.known.size
 
     def _count(self, carry: Carry, asked: Any, f: Array, g: Array) -> tuple[Population, Carry]:
         offspring = evaluated(asked, flip(fence(f), self.maximize), fence(g))
@@ -174,8 +212,10 @@ class Engine(Module):
 
     def first_candidates(self, seed: Array, points: Array | None, count: Any) -> Candidates:
         """The algorithm's first sample, with the leading `count` rows taken from `points`."""
-        key = first_keys(seed)[_ASK]
+        key = first_keys(seed)[ASK]
         candidates = self.algorithm.sample(key, self._context(0))
+        if self.extra_rows or self.known_rows:
+            candidates = self._with_room(candidates)
         if points is not None:
             given = jnp.arange(len(points)) < count
             candidates = candidates.replace(
@@ -184,9 +224,32 @@ class Engine(Module):
             )
         return self._admitted(candidates, 0, key)
 
+    def _with_room(self, sample: Candidates) -> Candidates:
+        """The first sample with its extra rows, and without those that known evaluations take."""
+        is_wanted = jnp.ones(len(sample.x), bool) if sample.mask is None else sample.mask
+        is_wanted = jnp.pad(is_wanted, (0, self.extra_rows))
+        is_wanted &= jnp.arange(len(is_wanted)) < len(is_wanted) - self.known_rows
+        return Candidates(jnp.pad(sample.x, ((0, self.extra_rows), (0, 0)), "edge"), is_wanted)
+
+    def random_candidates(self, seed: Array, number: Array) -> Array:
+        """More rows for a first round whose own are all under way. Each `number` gives others."""
+        key = random.key_on_page(random.key_on_page(first_keys(seed)[ASK], _AGAIN_PAGE), number)
+        sampling, mending = random.split(key)
+        return self.mended(
+            mending, self.context.space.sample(sampling, self.algorithm.population_size)
+        )
+
     def first_carry(self, seed: Array, asked: Candidates, f: Array, g: Array) -> Carry:
         zero = jnp.zeros((), jnp.int32)
-        population, carry = self._count(Carry(None, seed, zero, zero, zero), asked, f, g)
+        pool, carry = self._count(Carry(None, seed, zero, zero, zero), asked, f, g)
+        if self.known is not None:
+            known = self.known.replace(x=self.context.space._inside(self.known.x))
+            pool = pool.put(pool.size - known.size, known)
+        population = pool
+        if self.extra_rows:
+            population = pool.take(crowded_survival(pool, pool.size - self.extra_rows))
+        if self.stop is not None:
+            carry = carry.replace(watch=self.stop.first_watch())
         keys, context = first_keys(seed), self._context(carry.spent)
         state = self.algorithm.init(keys[_TELL], context, population)
         carry = carry.replace(state=jax.tree.map(lambda a: jnp.array(a, jnp.result_type(a)), state))
@@ -194,7 +257,7 @@ class Engine(Module):
         if self.archive is None:
             return self.close_generation(carry)
         per_step = jax.eval_shape(lambda: self.ask(carry, keys)[0].x).shape[0]
-        log = population.padded(max(population.size, self.algorithm.steps * per_step))
+        log = pool.padded(max(pool.size, self.algorithm.steps * per_step))
         archive = population.padded(self.archive.capacity, 0) if self.archive.capacity else None
         return self.close_generation(carry.replace(log=log, archive=archive))
 
@@ -204,7 +267,9 @@ class Engine(Module):
             return carry
         members = jax.eval_shape(lambda: self.algorithm.population(carry.state))
         if self.elimination is not None:
-            memory = self.elimination.empty(members.size, self.algorithm.steps)
+            memory = self._with_known_points(
+                self.elimination.empty(members.size, self.algorithm.steps)
+            )
             carry = carry.replace(memory=self.elimination.noted(memory, self.context.space, first))
         if self.reevaluates:
             jax.eval_shape(lambda: self._revalued(carry, self.algorithm.population(carry.state)))
@@ -264,13 +329,21 @@ class Engine(Module):
         return self._with_state(carry, state), keys
 
     def ask(self, carry: Carry, keys: Array) -> tuple[Candidates, Carry]:
-        candidates, state = self.algorithm.ask(keys[_ASK], self._context(carry.spent), carry.state)
-        admitted = self._admitted(candidates, carry.spent, keys[_ASK], carry)
+        candidates, state = self.algorithm.ask(keys[ASK], self._context(carry.spent), carry.state)
+        admitted = self._admitted(candidates, carry.spent, keys[ASK], carry)
         return admitted, self._with_state(carry, state)
 
     def tell(
-        self, carry: Carry, keys: Array, step: Array, asked: Candidates, f: Array, g: Array
+        self,
+        carry: Carry,
+        keys: Array,
+        step: Array,
+        asked: Candidates,
+        f: Array,
+        g: Array,
+        is_late: Array | None = None,
     ) -> Carry:
+        """`is_late` (k,) marks the rows that the last `ask` did not make, if there are any."""
         offspring, carry = self._count(carry, asked, f, g)
         if carry.log is not None:
             carry = carry.replace(log=carry.log.put(step * offspring.size, offspring))
@@ -278,8 +351,10 @@ class Engine(Module):
             turn = step if self.algorithm.steps > 1 else None
             memory = self.elimination.noted(carry.memory, self.context.space, asked, turn)
             carry = carry.replace(memory=memory)
-        state = self.algorithm.tell(keys[_TELL], self._context(carry.spent), carry.state, offspring)
-        return self._with_state(carry, state)
+        told = keys[_TELL], self._context(carry.spent), carry.state, offspring
+        if is_late is None:
+            return self._with_state(carry, self.algorithm.tell(*told))
+        return self._with_state(carry, self.algorithm._tell_late(*told, is_late))
 
     def close_generation(self, carry: Carry) -> Carry:
         """Ask whether the run is over, and offer the offspring to a bounded archive."""
@@ -288,6 +363,9 @@ class Engine(Module):
             is_used_up = self.elimination.is_used_up(carry.memory, self.context.n_tasks)
             finished = is_used_up if finished is None else finished | is_used_up
         carry = carry.replace(finished=finished)
+        if self.stop is not None and carry.watch is not None:
+            members = self.algorithm.population(carry.state)
+            carry = carry.replace(watch=self.stop.watched(carry.watch, members))
         if self.archive is None or carry.archive is None or carry.log is None:
             return carry
         key = random.key_of(carry.seed, ~carry.generation)  # No step draws from this stream.
@@ -324,6 +402,7 @@ class Engine(Module):
 
     def running(self, carry: Carry) -> Array:
         left = carry.spent < self.context.budget
+        left = left if carry.watch is None else left & (carry.watch.reason == 0)
         return left if carry.finished is None else left & ~carry.finished
 
     def _view(self, population: Population, carry: Carry) -> Snapshot:
@@ -343,3 +422,10 @@ class Engine(Module):
     def logs_to_host(self) -> bool:
         """Whether an unbounded archive needs each generation's log."""
         return self.archive is not None and self.archive.capacity is None
+
+
+def stalled(engine: Engine) -> InputError:
+    return InputError(
+        f"{type(engine.algorithm).__name__} asked for no evaluation in "
+        f"{STALL_GENERATIONS:,} generations, so the run cannot end. Check its ask."
+    )

@@ -14,14 +14,13 @@ from evojax_mo.core.problem import Problem
 from evojax_mo.runner.arguments import (
     MAX_EVALUATIONS,
     MAX_SEED,
-    StartingPoints,
     check_problem,
     engine_for,
 )
 from evojax_mo.runner.defaults import Defaults
-from evojax_mo.runner.engine import Carry, Snapshot
-from evojax_mo.runner.programs import STALL_GENERATIONS
+from evojax_mo.runner.engine import STALL_GENERATIONS, Carry, Snapshot
 from evojax_mo.runner.rescoring import rescored
+from evojax_mo.runner.starts import Start, StartingPoints, count_points
 
 
 def _is_being_traced(*arguments: Any) -> bool:
@@ -32,7 +31,8 @@ def _is_being_traced(*arguments: Any) -> bool:
 def _evolved(
     algorithm: Algorithm, problem: Problem, seed: Any, evaluations: Any, initial: Any, archive: Any
 ) -> Snapshot:
-    engine, rows = engine_for(algorithm, problem, evaluations, archive or False)
+    start = Start(count_points(initial, problem.space))
+    engine, rows = engine_for(algorithm, problem, evaluations, archive or False, start)
     if engine.logs_to_host:
         raise InputError("evolve needs fixed shapes. Give the archive a capacity, or use run.")
     if not checks.is_traced(seed):

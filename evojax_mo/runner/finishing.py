@@ -10,10 +10,9 @@ import numpy as np
 from evojax_mo.core.problem import Problem
 from evojax_mo.kernels.blas import batches_lapack, one_blas_thread
 from evojax_mo.runner.compile_cache import outline, remembered
-from evojax_mo.runner.devices import usable_cores
+from evojax_mo.runner.devices import in_this_mode, usable_cores
 from evojax_mo.runner.engine import Engine, Snapshot
 from evojax_mo.runner.job import Job
-from evojax_mo.runner.programs import in_this_mode
 from evojax_mo.runner.progress import Progress
 from evojax_mo.runner.records import with_padded_archive
 from evojax_mo.runner.rescoring import rescored

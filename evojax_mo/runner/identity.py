@@ -28,6 +28,7 @@ import numpy as np
 from evojax_mo.core import closures
 from evojax_mo.core.precision import as_arrays
 from evojax_mo.core.problem import Problem
+from evojax_mo.core.program import Program
 from evojax_mo.runner import first_identity
 from evojax_mo.runner.closure_digests import Entries, changed_paths, digests
 from evojax_mo.runner.compile_cache import program_of
@@ -97,7 +98,17 @@ def users_part_of(problem: Problem) -> list[Any]:
     if not problem.on_host:
         return closures.foreign_functions(problem._code)
     tasks = problem.tasks or [problem]
-    return [task.objectives.function if task.on_host else users_part_of(task) for task in tasks]
+    parts = [
+        _watched(task.objectives.function) if task.on_host else users_part_of(task)
+        for task in tasks
+    ]
+    equalities = [task._equalities for task in tasks if task.on_host and task._equalities]
+    return parts + [own.function.function for own in equalities]
+
+
+def _watched(function: object) -> object:
+    """Of an external program, that is its command alone, so that its folder may move."""
+    return function.command if isinstance(function, Program) else function
 
 
 def _values(problem: Problem, space: Any) -> tuple[jax.Array, jax.Array]:
@@ -112,7 +123,9 @@ class ProblemIdentity:
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         data = digest(*jax.tree.leaves([task.data for task in problem.tasks or [problem]]))
-        self.settings = {"maximize": list(problem.maximize), "data": data}
+        self.settings: Data = {"maximize": list(problem.maximize), "data": data}
+        if problem._equalities is not None:
+            self.settings["tolerance"] = float(problem._equalities.tolerance)
         self.code: dict[str, str] = {}
         self.probe: Data | None = None
         is_hosted = problem.on_host
@@ -247,7 +260,7 @@ def _changed_setting(name: str, saved: Any, given: Any) -> str | None:
     if json.dumps(saved) == json.dumps(given):
         return None
     both = f"{saved!r} and is now {given!r}"
-    plain = len(both) <= 80 and name[1:] not in ("data", "initial", "source", "points")
+    plain = len(both) <= 80 and name[1:] not in ("data", "initial", "known", "source", "points")
     return f"{name[1:]} was {both}" if plain else f"{name[1:]} has changed"
 
 

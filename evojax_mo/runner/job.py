@@ -16,15 +16,22 @@ from evojax_mo.core.errors import InputError
 from evojax_mo.core.module import describe
 from evojax_mo.core.precision import as_arrays, float_dtype, is_x64
 from evojax_mo.core.problem import Problem
+from evojax_mo.core.spaces import Space
 from evojax_mo.runner import arguments, first_identity
 from evojax_mo.runner.checkpoint import Arrays, Checkpoint, Saved
 from evojax_mo.runner.defaults import FIRST_EDITION, Defaults
 from evojax_mo.runner.engine import Engine
 from evojax_mo.runner.examples import example_candidates, example_snapshot
+from evojax_mo.runner.host.options import Evaluating
 from evojax_mo.runner.identity import Identity, ProblemIdentity, digest
+from evojax_mo.runner.log import Evaluation
 from evojax_mo.runner.metrics import Metrics
 from evojax_mo.runner.records import Records, Trail, check_memory
 from evojax_mo.runner.result import Result
+from evojax_mo.runner.snapshot import Snapshot
+from evojax_mo.runner.starts import Start, StartingPoints
+from evojax_mo.runner.steering import Steering
+from evojax_mo.runner.stopping import Stop, with_current_watch
 from evojax_mo.runner.users_code import Fingerprint, problem_fingerprint
 
 MAX_CHUNK = 2**16
@@ -38,13 +45,21 @@ def read_chunk_size(size: Any) -> int | None:
     return None if size is None else checks.whole_number("chunk_size", size, 1, MAX_CHUNK)
 
 
-def describe_run(engine: Engine, name: str, space: Any) -> dict[str, Any]:
+def describe_run(
+    engine: Engine, name: str, space: Space, names: dict[str, list[str]]
+) -> dict[str, Any]:
     """The settings that a result records, as JSON data."""
     context = engine.context
     sizes = {"n_obj": context.n_obj, "n_constraints": context.n_constraints}
     settings = {
         "algorithm": describe(engine.algorithm),
-        "problem": {"name": name, "space": describe(space), **sizes, "n_tasks": context.n_tasks},
+        "problem": {
+            "name": name,
+            "space": describe(space),
+            **sizes,
+            "n_tasks": context.n_tasks,
+            **names,
+        },
         "archive": describe(engine.archive),
         "evaluations": arguments.whole_budget(engine),
         "dtype": str(float_dtype()),
@@ -77,16 +92,24 @@ class Recipe:
         history: Any = None,
         metrics: Any = None,
         defaults: Defaults | None = None,
+        *,
+        start: Start | None = None,
+        stop: Stop | None = None,
     ) -> None:
         arguments.check_problem(problem)
         self._given = algorithm, problem, evaluations, archive, history, metrics
+        self.start, self.stop = start or Start(), stop
         self.defaults = defaults or Defaults(is_x64())
         self.history = read_history(history)
         self.problem = problem = self.defaults.for_problem(problem)
         algorithm = self.defaults.for_algorithm(algorithm)
         with self.precision():
-            self._plain, self.rows = arguments.engine_for(algorithm, problem, evaluations, archive)
-            self.settings = describe_run(self._plain, problem.name, problem.space)
+            self._plain, self.rows = arguments.engine_for(
+                algorithm, problem, evaluations, archive, start, stop
+            )
+            self.settings = describe_run(
+                self._plain, problem.name, problem.space, problem._listed_names
+            )
             self.engine = as_arrays(self._plain)
             self.example = example_snapshot(self.engine)
             self.metrics = Metrics(metrics, self.example, problem.maximize)
@@ -109,11 +132,15 @@ class Recipe:
         return int(self._plain.context.budget)
 
     def with_defaults(self, defaults: Defaults) -> "Recipe":
-        return self if defaults == self.defaults else Recipe(*self._given, defaults)
+        if defaults == self.defaults:
+            return self
+        return Recipe(*self._given, defaults, start=self.start, stop=self.stop)
 
     def traced_again(self) -> "Recipe":
         """With the user's code as it is now, and the algorithm's numbers as they are now."""
-        return Recipe(self._plain.algorithm, *self._given[1:], self.defaults)
+        return Recipe(
+            self._plain.algorithm, *self._given[1:], self.defaults, start=self.start, stop=self.stop
+        )
 
     def changed(self, searching: int, held_back: int, settings: dict[str, Any]) -> "Recipe":
         """With another budget and other numbers. What has been traced is kept."""
@@ -167,6 +194,8 @@ class Recipe:
         first version holds a digest of a host function's text among the settings.
         """
         settings = {k: v for k, v in fixed_settings(self.settings).items() if k != "evaluations"}
+        if self.start.known is not None:
+            settings["known"] = digest(*self.start.known)
         if self.metrics:
             settings["metrics"] = self.metrics.names
         if with_source and self.defaults.edition == FIRST_EDITION:
@@ -187,14 +216,23 @@ class Job:
     initial: Any = None
     checkpoint: Checkpoint | None = None
     states: dict[int, Saved] | None = None  # If given, runs go on from these and replace them.
+    evaluating: Evaluating = dataclasses.field(default_factory=Evaluating)
+    steering: Steering = dataclasses.field(default_factory=Steering)
+    log: list[Evaluation] | None = None  # If given, every evaluation is added to it.
 
     def __post_init__(self) -> None:
         recipe, count = self.recipe, len(self.seeds)
         with recipe.defaults.active():
             space = recipe.problem.space
-            self.starts = arguments.StartingPoints(self.initial, space, recipe.rows, count)
+            self.starts = StartingPoints(self.initial, space, recipe.rows, count)
         recipe.check_memory(count)
+        self.first_failure: str | None = None  # The reason, if an evaluation gave no answer.
         self.records = Records(recipe.example, count, recipe.engine.held_back is not None)
+
+    @property
+    def needs_host(self) -> bool:
+        """Whether the host driver runs it. A traced problem goes there to have its log kept."""
+        return self.recipe.problem.on_host or self.log is not None
 
     def resume(self, folder: Path, identity: Identity) -> None:
         self.checkpoint = Checkpoint(folder, identity, self.recipe.budget, self.seeds)
@@ -202,17 +240,34 @@ class Job:
     def saved(self, index: int) -> Saved | None:
         if self.states is not None:
             return self.states.get(index)
-        return self.checkpoint.saved.get(int(self.seeds[index])) if self.checkpoint else None
+        saved = self.checkpoint.saved.get(int(self.seeds[index])) if self.checkpoint else None
+        if saved is None or self.recipe.engine.stop is None or "carry.seed" not in saved.arrays:
+            return saved
+        return saved._replace(arrays=with_current_watch(self.recipe.engine.stop, saved.arrays))
 
     def keep(self, index: int, carry: Callable[[], Arrays], trail: Trail) -> None:
         """Remember where a run has ended, if it may go on."""
         if self.states is not None:
             self.states[index] = Saved(carry() | trail.arrays(), 1, jax.default_backend())
 
+    def finish(self, index: int, answer: Snapshot, trail: Trail, reason: str) -> None:
+        """Record the end of one seed's run."""
+        self.records.add(index, answer, trail.with_known(self.recipe.start.known, answer), reason)
+
     def result(self, chunk_size: int, backend: str, seconds: dict[str, float]) -> Result:
-        settings = self.recipe.settings | {"chunk_size": chunk_size, "backend": backend}
+        settings: dict[str, Any] = self.recipe.settings | {
+            "chunk_size": chunk_size,
+            "backend": backend,
+        }
         settings["starting_points"] = self.starts.count
         if self.checkpoint and len(self.checkpoint.budgets) > 1 and self.recipe.follows_budget:
             settings["earlier_budgets"] = self.checkpoint.budgets[:-1]
+        if self.recipe.start.known is not None:
+            settings["known_evaluations"] = len(self.recipe.start.known.x)
+        if self.evaluating.asynchronous:
+            settings["asynchronous"] = True
+        if self.first_failure:
+            settings["first_failure"] = self.first_failure
+        settings["problem"] = settings["problem"] | self.recipe.problem._names
         about = {"seeds": self.seeds, "maximize": self.recipe.problem.maximize}
-        return self.records.result(**about, settings=settings, seconds=seconds)
+        return self.records.result(self.log, **about, settings=settings, seconds=seconds)

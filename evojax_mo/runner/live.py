@@ -1,8 +1,10 @@
 """Runs that pause, so that their caller can look at them and change their numbers."""
 
+import copy
 import dataclasses
 import warnings
 from collections.abc import Sequence
+from concurrent.futures import Executor
 from typing import Any
 
 import numpy as np
@@ -16,14 +18,20 @@ from evojax_mo.runner.checkpoint import Saved
 from evojax_mo.runner.defaults import Defaults
 from evojax_mo.runner.devices import read_devices
 from evojax_mo.runner.dispatch import run_jobs
+from evojax_mo.runner.host.options import GIVE_UP_AFTER, Catch, Evaluating
 from evojax_mo.runner.identity import Watched, in_words, users_part_of
 from evojax_mo.runner.job import Job, Recipe, read_chunk_size
+from evojax_mo.runner.known import Layout, read_known
+from evojax_mo.runner.log import Evaluation
 from evojax_mo.runner.progress import Progress
 from evojax_mo.runner.result import Result, warn_of_concerns
+from evojax_mo.runner.starts import Start, count_points
+from evojax_mo.runner.steering import Callback, Steering
+from evojax_mo.runner.stopping import Stop
 
 
 class Live:
-    """Many seeds of a compiled run that goes on for as long as you ask::
+    """Many seeds of a run that goes on for as long as you ask::
 
         live = Live(POMC(budget=500), problem, seeds=30)
         live.advance(25_000)
@@ -32,7 +40,8 @@ class Live:
 
     The arguments are those of `run`. A pause at the end of a generation changes nothing; one within
     a generation cuts it short. An algorithm with a schedule over its budget is refused.
-    On a noisy problem, a share of each `advance` scores its answer afresh; see `Noise`.
+    On a noisy problem, a share of each `advance` scores its answer afresh; see `Noise`. A time
+    limit holds for each `advance`, and the log covers them all.
     """
 
     def __init__(
@@ -46,6 +55,16 @@ class Live:
         archive: Any = None,
         dtype: Any = None,
         devices: int | Sequence[Any] | None = None,
+        known: Any = None,
+        log: bool = False,
+        stop: Stop | None = None,
+        callback: Callback | None = None,
+        workers: int | Executor | None = None,
+        timeout: float | None = None,
+        catch: Catch | None = None,
+        retries: int = 0,
+        asynchronous: bool | int = False,
+        give_up_after: int | None = GIVE_UP_AFTER,
     ) -> None:
         self._seeds, self._chunk_size = arguments.read_seeds(seeds), read_chunk_size(chunk_size)
         self._devices, self._initial = read_devices(devices), initial
@@ -53,10 +72,18 @@ class Live:
         self._spent = 0
         self._spent_on_scores = 0
         arguments.check_problem(problem)
+        self._evaluating = Evaluating.read(
+            problem, workers, timeout, catch, retries, asynchronous, give_up_after
+        )
+        self._steering = Steering(stop, callback)
+        self._log: list[Evaluation] | None = [] if log else None
+        start = Start(count_points(initial, problem.space), read_known(known, Layout.of(problem)))
         budget = arguments.MAX_EVALUATIONS
         defaults = Defaults.choose(problem, dtype, budget)
         self._recipe = defaults.build(
-            lambda own: Recipe(algorithm, problem, budget, archive, defaults=own)
+            lambda own: Recipe(
+                algorithm, problem, budget, archive, defaults=own, start=start, stop=stop
+            )
         )
         if self._recipe.follows_budget:
             raise InputError(
@@ -101,7 +128,8 @@ class Live:
 
     def _advanced(self, evaluations: int, progress: bool) -> Result:
         algorithm = self._recipe.engine.algorithm
-        least = 1 if self._spent or algorithm.grows else self._recipe.rows
+        first_round = self._recipe.rows - self._recipe.engine.known_rows
+        least = 1 if self._spent or algorithm.grows else max(1, first_round)
         most = arguments.MAX_EVALUATIONS - self._spent
         evaluations = checks.whole_number("evaluations", evaluations, least, most)
         noise = self._recipe.problem.noise
@@ -110,7 +138,13 @@ class Live:
         searching = total - self._spent_on_scores - held_back
         recipe = self._recipe.changed(searching, held_back, {})
         states = dict(self._states)
-        job = Job(recipe, self._seeds, self._initial, states=states)
+        job = Job(
+            recipe, self._seeds, self._initial, states=states, steering=copy.copy(self._steering)
+        )
+        job.log = copy.copy(self._log)
+        job.evaluating = self._evaluating
+        if self._spent:  # Failures are no longer those of the start.
+            job.evaluating = dataclasses.replace(job.evaluating, give_up_after=None)
         with Progress(progress, type(algorithm).__name__, recipe.budget * len(self._seeds)) as bar:
             (result,) = run_jobs([job], self._devices, self._chunk_size, bar)
         result = dataclasses.replace(
@@ -120,6 +154,7 @@ class Live:
         )
         self._recipe, self._states, self._spent = recipe, states, total
         self._spent_on_scores += held_back
+        self._log = job.log
         return result
 
     def _state(self, name: str) -> np.ndarray:

@@ -9,11 +9,14 @@ import numpy as np
 from evojax_mo.core.checks import flip
 from evojax_mo.core.errors import InputError
 from evojax_mo.core.population import Population
+from evojax_mo.core.precision import widened
 from evojax_mo.io._store import named_leaves, under
 from evojax_mo.runner.arguments import tree_bytes
 from evojax_mo.runner.engine import Snapshot
-from evojax_mo.runner.evaluated import Evaluated
-from evojax_mo.runner.result import EMPTY_SLOT, Result
+from evojax_mo.runner.host.evaluated import Evaluated
+from evojax_mo.runner.log import Evaluation, as_table
+from evojax_mo.runner.result import EMPTY_SLOT, UNFINISHED, Result
+from evojax_mo.runner.starts import Known
 from evojax_mo.subset._archive import HostArchive
 
 
@@ -74,6 +77,15 @@ class Trail:
             self.archive = self.archive or HostArchive()
             self.archive.add(log)
 
+    def with_known(self, known: Known | None, like: Snapshot) -> "Trail":
+        """A trail whose unbounded archive has met all known evaluations, in the types of `like`."""
+        if known is None or self.archive is None:
+            return self
+        rows, other = known.population(self._maximize), self.copy()
+        x, f = rows.x.astype(like.x.dtype), rows.f.astype(like.f.dtype)
+        other.record({}, rows.replace(x=x, f=f, violation=rows.violation.astype(f.dtype)))
+        return other
+
     def copy(self) -> "Trail":
         """A copy to be saved, which later records do not change. The arrays are shared."""
         other = Trail(self._maximize)
@@ -116,7 +128,7 @@ class Trail:
 def _filled_up(snapshot: Snapshot, size: int) -> Snapshot:
     """`snapshot` with empty slots added, so that it has `size` rows."""
     filled = {}
-    for name, empty in EMPTY_SLOT.items():
+    for name, empty in (EMPTY_SLOT | {"task": 0}).items():
         if (rows := getattr(snapshot, name)) is not None:
             filled[name] = np.full((size, *rows.shape[1:]), empty, rows.dtype)
             filled[name][: len(rows)] = rows
@@ -159,11 +171,13 @@ class Records:
         self._errors = np.full_like(self._final.f, np.nan) if rescored else None
         self._capacity = None if example.archive is None else len(example.archive.x)
         self.finished = np.zeros(seeds, bool)
+        self._reasons = [UNFINISHED] * seeds
         self._history: list[Any] = [None] * seeds
         self._metrics: list[Any] = [None] * seeds
         self._archives: list[Any] = [None] * seeds
 
-    def add(self, index: int, final: Snapshot, trail: Trail) -> None:
+    def add(self, index: int, final: Snapshot, trail: Trail, reason: str) -> None:
+        self._reasons[index] = reason
         self.set_answer(index, trail.with_archive(final))
         self._history[index], self._metrics[index] = trail.stacked()
         self.finished[index] = True
@@ -181,8 +195,11 @@ class Records:
             self._errors[index] = final.standard_error
         self._archives[index] = final.archive
 
-    def result(self, **about: Any) -> Result:
+    def result(self, log: list[Evaluation] | None, **about: Any) -> Result:
         """`about` gives the seeds, `maximize`, the settings and the times."""
+        about["stop_reason"] = np.array(self._reasons)
+        no_rows = widened(self._final.x[0, :0])
+        table = None if log is None else as_table(log, about["settings"]["problem"], no_rows)
         archive = None
         if self._archives[0] is not None:
             archive = Result(**vars(stack_padded_sets(self._archives, self._capacity)), **about)
@@ -190,5 +207,6 @@ class Records:
             **(vars(self._final) | {"archive": archive, "standard_error": self._errors}),
             history=None if self._history[0] is None else _stack_padded(self._history),
             metrics={} if self._metrics[0] is None else _stack_padded(self._metrics),
+            log=table,
             **about,
         )

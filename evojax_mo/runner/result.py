@@ -14,16 +14,19 @@ import numpy as np
 from evojax_mo import indicators
 from evojax_mo.core import checks
 from evojax_mo.core.errors import InputError, RunWarning
+from evojax_mo.core.names import Names, numbered
+from evojax_mo.core.spaces.described import described_columns
 from evojax_mo.core.spaces.discrete import labelled
-from evojax_mo.core.spaces.mixed import described_columns
 from evojax_mo.io import _store
 from evojax_mo.pareto._rank import host_first_front
-from evojax_mo.runner.engine import Snapshot
+from evojax_mo.runner.log import apart, table_arrays, table_from
+from evojax_mo.runner.snapshot import Snapshot
 
 if TYPE_CHECKING:
     import pandas as pd
 
-FORMAT, VERSION = "result", 2
+FORMAT, VERSION = "result", 3
+BUDGET, FINISHED, UNFINISHED = "budget", "finished", "unfinished"
 _SCORES = [
     name for name in indicators.__all__ if not name.endswith(("contributions", "assignment"))
 ]
@@ -55,6 +58,10 @@ class Result:
         history: A `Snapshot` with leading axes (seeds, time), or None.
         metrics: Each metric, and "evaluations", as (seeds, generations). In both, a seed that
             ends early repeats its last entry.
+        stop_reason: (seeds,) why each seed ended: "budget"; "finished" if the space was used up or
+            the algorithm had nothing left to do; "target", "stagnation" or "seconds" by a `Stop`;
+            "callback"; or "unfinished" for a run that is under way or was cut off.
+        log: With ``log=True``, a pandas table with a row for each evaluation; else None.
         seconds: Wall time spent on "compile" (checks and tracing included) and on "run".
         versions: The libraries that computed it.
     """
@@ -74,6 +81,8 @@ class Result:
     settings: dict[str, Any]
     history: Snapshot | None = None
     metrics: dict[str, np.ndarray] = dataclasses.field(default_factory=dict)
+    stop_reason: np.ndarray | None = None
+    log: "pd.DataFrame | None" = None
     seconds: dict[str, float] = dataclasses.field(default_factory=dict)
     versions: dict[str, str] = dataclasses.field(default_factory=_store.library_versions)
 
@@ -81,6 +90,12 @@ class Result:
     def feasible(self) -> np.ndarray:
         """(seeds,) whether each seed ended with a feasible point."""
         return np.asarray(self._feasible_rows(None).any(-1))
+
+    @property
+    def objective_names(self) -> Names:
+        """The name of each objective. Without any of the user's, they are f1, f2 and so on."""
+        names = self.settings.get("problem", {}).get("objective_names")
+        return tuple(names or numbered("f", len(self.maximize)))
 
     def _rows_of(self, task: int | None) -> np.ndarray:
         if task is None:
@@ -159,22 +174,31 @@ class Result:
         import pandas as pd
 
         at = np.nonzero(self.mask)
-        columns: dict[str, Any] = {"seed": self.seeds[at[0]].astype(np.int64)}
-        columns |= {} if self.task is None else {"task": self.task[at]}
-        columns |= {f"f{i + 1}": column for i, column in enumerate(self.f[at].T)}
-        columns["violation"] = self.violation[at]
-        frame = pd.DataFrame(self._with_variables(columns, self.x[at]) | self._error_columns(at))
+        columns = self._with_variables(self._value_columns(at), self.x[at])
+        frame = pd.DataFrame(columns | self._error_columns(at))
         frame.attrs["maximize"] = self.maximize
         return frame
 
+    def _value_columns(self, at: Any) -> dict[str, np.ndarray]:
+        """The seed, the task, the objectives and the violation of the rows `at`."""
+        objectives = dict(zip(self.objective_names, self.f[at].T, strict=True))
+        first = {"seed": self.seeds[at[0]].astype(np.int64)}
+        if self.task is not None:
+            first["task"] = self.task[at]
+        last = {"violation": self.violation[at]}
+        return apart(first, objectives, "run") | objectives | apart(last, objectives, "run")
+
     def _error_columns(self, at: Any) -> dict[str, np.ndarray]:
         errors = [] if self.standard_error is None else self.standard_error[at].T
-        return {f"f{i + 1} standard error": column for i, column in enumerate(errors)}
+        return {
+            f"{name} standard error": column
+            for name, column in zip(self.objective_names, errors, strict=False)
+        }
 
     def _with_variables(self, columns: dict[str, Any], x: np.ndarray) -> dict[str, Any]:
         """`columns`, and then rows of `x` under the space's own names and choices."""
         named = described_columns(self.settings["problem"].get("space") or {}, x)
-        return columns | {f"{k} (variable)" if k in columns else k: v for k, v in named.items()}
+        return columns | apart(named, columns, "variable")
 
     @property
     def _labels(self) -> list[Any] | None:
@@ -192,7 +216,7 @@ class Result:
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
         """Write arrays and a JSON manifest into the folder `path`, atomically. `load` reads it."""
-        arrays = {"seeds": self.seeds}
+        arrays = {"seeds": self.seeds, "stop_reason": self.stop_reason}
         for prefix, part in ("", self), ("history.", self.history), ("archive.", self.archive):
             arrays |= {prefix + name: getattr(part, name) for name in ARRAYS if part is not None}
         arrays |= {f"metric.{i}": value for i, value in enumerate(self.metrics.values())}
@@ -203,6 +227,9 @@ class Result:
             "seconds": self.seconds,
             "versions": self.versions,
         }
+        if self.log is not None:
+            manifest["log"] = list(map(str, self.log.columns))
+            arrays |= {f"log.{name}": array for name, array in table_arrays(self.log).items()}
         present = {name: array for name, array in arrays.items() if array is not None}
         return _store.write(path, FORMAT, VERSION, manifest, present, overwrite=overwrite)
 
@@ -226,16 +253,29 @@ class Result:
         lines = [
             "<tr><th>best value of</th><th>best seed</th><th>median</th><th>worst seed</th></tr>"
         ]
-        for i, (values, up) in enumerate(zip(spread[:20], self.maximize, strict=False)):
+        for values, name, up in zip(spread[:20], self.objective_names, self.maximize, strict=False):
             cells = "".join(f"<td>{value:.5g}</td>" for value in values)
-            lines.append(f"<tr><th>f{i + 1}{' (max)' * up}</th>{cells}</tr>")
+            lines.append(f"<tr><th>{html.escape(name)}{' (max)' * up}</th>{cells}</tr>")
         return f"{text}<table>{''.join(lines)}</table>"
+
+
+_ENDINGS = {
+    "target": "reached the target",
+    "stagnation": "ended for lack of progress",
+    "seconds": "ended at the time limit",
+    "callback": "were ended by the callback",
+}
 
 
 def remarks(result: Result) -> list[str]:
     """What explains a result without casting doubt on it, as sentences."""
     found = []
     is_short = result.evaluations < result.settings.get("evaluations", 0)
+    if result.stop_reason is not None:
+        is_short &= result.stop_reason == FINISHED
+        for reason, words in _ENDINGS.items():
+            if count := (result.stop_reason == reason).sum():
+                found.append(f"{count:,} seed(s) {words}.")
     is_open_ended = result.settings["problem"]["name"] == "ask/tell"
     if result.settings.get("eliminates_duplicates") and is_short.any() and not is_open_ended:
         found.append(f"{is_short.sum():,} seed(s) ended early, with no new point left to try.")
@@ -247,7 +287,13 @@ def remarks(result: Result) -> list[str]:
 def concerns(result: Result) -> list[str]:
     """What a user should know before trusting a result, as sentences."""
     seeds, found = len(result.seeds), []
-    if result.failures.any():
+    if result.failures.any() and "first_failure" in result.settings:
+        found.append(
+            f"{result.failures.sum():,} of {result.evaluations.sum():,} evaluations failed, and "
+            "were ranked last (see result.failures, and with log=True, result.log). The first that "
+            f"gave no answer: {result.settings['first_failure'].rstrip('.')}."
+        )
+    elif result.failures.any():
         found.append(
             f"{result.failures.sum():,} of {result.evaluations.sum():,} evaluations gave a NaN or "
             "infinite objective or a NaN constraint, and were ranked last (see result.failures)."
@@ -293,17 +339,32 @@ def warn_of_concerns(result: Result) -> Result:
 
 
 def load(path: str | os.PathLike[str]) -> Result:
-    """Read the folder that `Result.save` or ``evojax-mo run`` wrote."""
+    """Read a saved result, or look into the checkpoint of a run that is under way or was cut off.
+
+    Args:
+        path: The folder that `Result.save` or ``evojax-mo run`` wrote, or a `checkpoint` folder.
+
+    Returns:
+        The result. For a checkpoint, its `stop_reason` is "unfinished". It holds the best of all
+        evaluations so far and their log, or for a compiled run, the latest saved populations.
+    """
+    from evojax_mo.runner import unfinished  # It builds on this module.
+
+    folder = Path(path).expanduser()
+    if unfinished.holds_a_run(folder) and not _store.holds(folder, FORMAT):
+        return unfinished.load_unfinished(folder)
     manifest, arrays = _store.read(path, FORMAT, VERSION)
 
     under = functools.partial(_store.under, arrays=arrays)
     with _store.reading(path):
         about = {name: manifest[name] for name in ("settings", "seconds", "versions")}
         about |= {"seeds": arrays["seeds"], "maximize": tuple(manifest["maximize"])}
+        about["stop_reason"] = arrays.get("stop_reason")
         return Result(
             **{name: arrays[name] for name in ARRAYS if name in arrays},
             archive=Result(**under("archive."), **about) if under("archive.") else None,
             history=Snapshot(**under("history.")) if under("history.") else None,
             metrics={name: arrays[f"metric.{i}"] for i, name in enumerate(manifest["metrics"])},
+            log=table_from(manifest["log"], under("log.")) if "log" in manifest else None,
             **about,
         )

@@ -17,7 +17,7 @@ from jax import Array
 from evojax_mo.core import checks, closures
 from evojax_mo.core.problem import Problem
 from evojax_mo.core.spaces import Binary, Parameters, Permutation, Real, Relaxed, Space
-from evojax_mo.core.spaces.relaxed import CATEGORY, INTEGER, LOG
+from evojax_mo.core.spaces.relaxed import CATEGORY, INTEGER, LOG, PLACE, STEPPED
 from evojax_mo.core.trace_constants import constants_in_precision, drop_failed_traces
 from evojax_mo.runner.compile_cache import program_of
 from evojax_mo.runner.result import Result
@@ -107,7 +107,8 @@ def _probe_points(space: Space, count: int) -> np.ndarray:
     generator = np.random.default_rng(0)
     if isinstance(space, Permutation):
         return generator.permuted(np.tile(np.arange(space.n), (count, 1)), axis=1)
-    if not isinstance(space, Real | Relaxed | Binary):
+    has_gaps = isinstance(space, Relaxed) and space._of_kind(STEPPED, PLACE).any()
+    if has_gaps or not isinstance(space, Real | Relaxed | Binary):
         with jax.enable_x64(False), jax.core.eval_context():
             return np.asarray(jax.jit(space.sample, static_argnums=1)(jax.random.key(0), count))
     shares = generator.random((count, space.n_var))

@@ -66,10 +66,11 @@ def with_users_code(engine: Engine) -> Engine:
     """
     space = engine.context.space
     parts = [engine.algorithm, engine.archive]
-    code = [*parts, space]
+    code = [*parts, space, engine.equalities and engine.equalities.function]
     if not closures.holds_foreign_code(code):
         return engine
-    is_only_the_repair = space._has_repair and not closures.holds_foreign_code(parts)
+    is_mended = space._has_repair or engine.equalities is not None
+    is_only_the_repair = is_mended and not closures.holds_foreign_code(parts)
     function = _mended_sample if is_only_the_repair else one_round
     arrays = as_arrays(engine.replace(users_code="not traced yet"))
     found = _fingerprint(code, function, arrays)

@@ -12,7 +12,7 @@ from jax import Array, lax
 
 from evojax_mo.applications.lakes._network import Network
 from evojax_mo.core.module import Module, choice, count, number, size
-from evojax_mo.runner.programs import in_this_mode
+from evojax_mo.runner.devices import in_this_mode
 from evojax_mo.runner.progress import Progress
 
 WINDOW, _BATCH, _FIRST_RELEVANCE = 48, 8, 0.5

@@ -1,6 +1,6 @@
 """What every search space offers."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import KW_ONLY
 from typing import Any, Self
 
@@ -65,6 +65,10 @@ class Space(Module):
         if function is not None:
             vars(self)["_repair"] = Repair(function, self.replace())
 
+    def _decoding(self) -> Hashable:
+        """The numbers on which `decode` depends, beyond the structure of this space."""
+        return ()
+
     def _row_of(self, candidate: Any, xp: Any) -> Any:
         """The inverse of `decode`, without any check. `xp` is NumPy or jax.numpy."""
         return xp.atleast_1d(xp.asarray(candidate))
@@ -72,6 +76,10 @@ class Space(Module):
     def _inside(self, x: Array) -> Array:
         """The nearest valid rows (..., n_var) to what a user's code has made."""
         return x.astype(self.dtype)
+
+    def _canonical(self, x: Array) -> Array:
+        """Rows (..., n_var) in their one proper form, so that equal points have equal rows."""
+        return x
 
     @property
     def _has_repair(self) -> bool:

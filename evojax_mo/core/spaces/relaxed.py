@@ -28,12 +28,13 @@ from evojax_mo.core.spaces.real import (
 )
 from evojax_mo.core.spaces.tables import named_columns, positions_of
 
-REAL, LOG, INTEGER, CATEGORY = "rlic"
+REAL, LOG, INTEGER, CATEGORY, STEPPED, PLACE = "rlicsp"  # A PLACE is one of a permutation.
 _EXACT_IN_FLOAT32 = 2**23 - 1  # Up to these, floats hold every whole number and every half.
 _EXACT_IN_FLOAT64 = 2**52 - 1
 
 
-def _along(values: Any, x: Any) -> Any:
+def along(values: Any, x: Any) -> Any:
+    """`values` (n_var,), shaped to go with the last axis of `x`."""
     return values.reshape((1,) * (x.ndim - 1) + (-1,))
 
 
@@ -53,23 +54,31 @@ class Relaxed(Space):
         return np.isin(list(self.kinds), kinds)
 
     def _relax(self, x: Array) -> Array:
-        x, is_log = jnp.asarray(x, float), _along(self._of_kind(LOG), x)
+        x, is_log = jnp.asarray(x, float), along(self._of_kind(LOG), x)
         return jnp.where(is_log, jnp.log(jnp.where(is_log, x, 1)), x)
 
     @property
     def _box(self) -> Real:
         """The range of `relax`."""
-        margin = 0.5 * self._of_kind(INTEGER, CATEGORY).astype(float_dtype())
+        margin = 0.5 * self._of_kind(INTEGER, CATEGORY, STEPPED, PLACE).astype(float_dtype())
         lower, upper = self._relax(self.lower) - margin, self._relax(self.upper) + margin
         return Real(0, 1).replace(lower=lower, upper=upper)
 
     def _snap(self, z: Array) -> Array:
-        x = jnp.where(_along(self._of_kind(LOG), z), jnp.exp(z), z)
-        x = jnp.where(_along(self._of_kind(INTEGER, CATEGORY), z), jnp.round(x), x)
-        return jnp.clip(x, _along(self.lower, x), _along(self.upper, x)).astype(self.dtype)
+        x = jnp.where(along(self._of_kind(LOG), z), jnp.exp(z), z)
+        x = jnp.where(along(self._of_kind(INTEGER, CATEGORY), z), jnp.round(x), x)
+        return jnp.clip(x, along(self.lower, x), along(self.upper, x)).astype(self.dtype)
 
     def sample(self, key: Array, count: int) -> Array:
         return self._snap(self._box.sample(key, count))
+
+    def _woken(self, key: Array, x: Array) -> Array:
+        """Rows as operators should see them: with random values in variables that do not apply."""
+        return x
+
+    def _orders(self) -> list[slice]:
+        """Where a row holds permutations."""
+        return []
 
     def encode(self, points: Any) -> np.ndarray:
         whole = self._of_kind(INTEGER, CATEGORY)
@@ -105,14 +114,14 @@ class Relaxed(Space):
         return coarse_range(lower, upper, leniency, self._of_kind(REAL, LOG))
 
     def _inside(self, x: Array) -> Array:
-        lower, upper = _along(self.lower, x), _along(self.upper, x)
+        lower, upper = along(self.lower, x), along(self.upper, x)
         x = x.astype(float)
-        x = jnp.where(_along(self._of_kind(INTEGER, CATEGORY), x), jnp.round(x), x)
+        x = jnp.where(along(self._of_kind(INTEGER, CATEGORY), x), jnp.round(x), x)
         return jnp.where(x >= lower, jnp.minimum(x, upper), lower).astype(self.dtype)
 
     @property
     def _is_discrete(self) -> bool:
-        return bool(self._of_kind(INTEGER, CATEGORY).any())
+        return bool(self._of_kind(INTEGER, CATEGORY, STEPPED).any())
 
     def _counts(self) -> np.ndarray | None:
         if checks.is_traced(self.lower, self.upper):
@@ -176,20 +185,20 @@ class Integer(Relaxed):
         return jnp.clip(0, self.lower, self.upper)
 
     def _relax(self, x: Array) -> Array:
-        return super()._relax(x - _along(self._origin, x) if self._is_huge else x)
+        return super()._relax(x - along(self._origin, x) if self._is_huge else x)
 
     def _snap(self, z: Array) -> Array:
         if not self._is_huge:
             return super()._snap(z)
-        origin = _along(self._origin, z)
-        lower, upper = _along(self.lower, z) - origin, _along(self.upper, z) - origin
+        origin = along(self._origin, z)
+        lower, upper = along(self.lower, z) - origin, along(self.upper, z) - origin
         return origin + jnp.clip(jnp.round(z).astype(jnp.int64), lower, upper)
 
     def _inside(self, x: Array) -> Array:
         if not self._is_huge:
             return super()._inside(x)
         x = jnp.round(x) if jnp.issubdtype(x.dtype, jnp.floating) else x
-        return jnp.clip(x.astype(jnp.int64), _along(self.lower, x), _along(self.upper, x))
+        return jnp.clip(x.astype(jnp.int64), along(self.lower, x), along(self.upper, x))
 
     def encode(self, points: Any) -> np.ndarray:
         if not self._is_huge:
@@ -269,7 +278,7 @@ class Categorical(Relaxed):
     def __init__(self, choices: Sequence[Any]) -> None:
         listed = choices.tolist() if isinstance(choices, np.ndarray) else choices
         if isinstance(listed, str) or not isinstance(listed, Sequence) or not listed:
-            raise InputError(f"Categorical needs a list of choices, got {choices!r}.")
+            raise InputError(f"{type(self).__name__} needs a list of choices, got {choices!r}.")
         for i, label in enumerate(listed):
             if listed.index(label) != i:
                 raise InputError(f"The choice {label!r} is listed twice. List it once.")

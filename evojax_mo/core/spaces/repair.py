@@ -1,7 +1,7 @@
 """A user's function that mends one candidate before it is evaluated."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from typing import TYPE_CHECKING, Any
 
 import jax
@@ -37,7 +37,7 @@ class Repair:
         if not callable(function):
             raise InputError(f"repair must be a function of one candidate, got {function!r}.")
         self.function = function
-        self._space = space  # It only decodes rows, for which its bounds do not matter.
+        self._space = space  # It only decodes rows.
         self._takes_key = "key" in _parameter_names(function)
         self._takes_rng = "rng" in _parameter_names(function)
         self.on_host = self._takes_rng or not self._can_be_traced()
@@ -101,10 +101,13 @@ class Repair:
         output = jax.ShapeDtypeStruct(x.shape, x.dtype)
         return call_on_host(self._in_python, [output], x, jax.random.key_data(key))[0]
 
+    def _key(self) -> Hashable:
+        return hashable(self.function), self.on_host, self._space._decoding()
+
     def __hash__(self) -> int:
         return hash(hashable(self.function))
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Repair):
             return False
-        return (hashable(self.function), self.on_host) == (hashable(other.function), other.on_host)
+        return self._key() == other._key()

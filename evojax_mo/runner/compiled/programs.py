@@ -12,32 +12,24 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from evojax_mo.core.errors import InputError
 from evojax_mo.core.precision import float_dtype
 from evojax_mo.core.problem import Problem
 from evojax_mo.kernels.blas import batches_lapack
 from evojax_mo.kernels.native import SMALL, natively, obstacles
 from evojax_mo.runner.arguments import tree_bytes
 from evojax_mo.runner.compile_cache import outline
-from evojax_mo.runner.engine import Carry, Engine, Snapshot
+from evojax_mo.runner.devices import in_this_mode
+from evojax_mo.runner.engine import STALL_GENERATIONS, Carry, Engine, Snapshot
 from evojax_mo.runner.metrics import Metrics
 from evojax_mo.runner.users_code import Fingerprint
 
 _MAX_RECORDS = 256
 _RECORD_BYTES = 2**19  # For each seed.
-STALL_GENERATIONS = 10_000
 _CACHE_SIZE = 64
 _MAX_SLOTS = 16
 _CHUNK_BYTES = 2**19
 
 Answer = tuple[Carry, Snapshot, Any]
-
-
-def stalled(engine: Engine) -> InputError:
-    return InputError(
-        f"{type(engine.algorithm).__name__} asked for no evaluation in "
-        f"{STALL_GENERATIONS:,} generations, so the run cannot end. Check its ask."
-    )
 
 
 def _in_turn(function: Callable[..., Any], used: Array, *stacked: Any) -> Any:
@@ -189,17 +181,6 @@ def _with_wide_vectors(lowered: Any) -> Any:
         if "xla_cpu_prefer_vector_width" not in str(error):
             raise
         return lowered.compile()
-
-
-def in_this_mode(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Carry this thread's precision and default device over to another thread."""
-    x64, device = float_dtype() == np.float64, jax.config.jax_default_device  # type: ignore[attr-defined]
-
-    def call(*args: Any) -> Any:
-        with jax.enable_x64(x64), jax.default_device(device):
-            return function(*args)
-
-    return call
 
 
 class _Entry:

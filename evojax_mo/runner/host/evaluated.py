@@ -1,17 +1,14 @@
 """What has been evaluated on the host, so that no point is paid for twice."""
 
 import hashlib
-from collections.abc import Callable, Iterator
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
 
 from evojax_mo.core.precision import widened
+from evojax_mo.runner.log import Evaluation
 
 _KEY_BYTES = 16
-_MAX_SHARED = 1_000_000
-Values = tuple[np.ndarray, np.ndarray]
-Evaluate = Callable[[np.ndarray, np.ndarray | None, Any, Callable[[int], None]], Values]
 
 
 def keys_of(x: np.ndarray, task: np.ndarray | None) -> list[bytes]:
@@ -23,6 +20,11 @@ def keys_of(x: np.ndarray, task: np.ndarray | None) -> list[bytes]:
         hashlib.blake2b(row.tobytes() + suffix, digest_size=_KEY_BYTES).digest()
         for row, suffix in zip(rows, tasks, strict=True)
     ]
+
+
+def key_of(evaluation: Evaluation) -> bytes:
+    task = None if evaluation.task is None else np.array([evaluation.task])
+    return keys_of(evaluation.x[None], task)[0]
 
 
 class Evaluated:
@@ -40,8 +42,17 @@ class Evaluated:
             self._count += 1
             self._known.update(zip(keys, values, strict=True))
 
+    def remember(self, evaluation: Evaluation) -> None:
+        """Take in one evaluation, unless its point is here already."""
+        keys = [key_of(evaluation)]
+        if keys[0] not in self._known:
+            self.add(keys, evaluation.values[None])
+
     def get(self, key: bytes) -> np.ndarray | None:
         return self._known.get(key)
+
+    def __contains__(self, key: bytes) -> bool:
+        return key in self._known
 
     def items(self) -> Iterator[tuple[bytes, np.ndarray]]:
         return iter(self._known.items())
@@ -64,41 +75,3 @@ class Evaluated:
         if "evaluated.keys" in arrays:
             keys = [row.tobytes() for row in arrays["evaluated.keys"]]
             self.add(keys, arrays["evaluated.values"])
-
-
-class SharedAnswers:
-    """The answers of a deterministic function, for all the seeds of one job.
-
-    It holds the first million. Past those, a seed still knows its own.
-    """
-
-    def __init__(self, n_obj: int, n_constraints: int) -> None:
-        self._n_obj = n_obj
-        self._width = n_obj + n_constraints
-        self._known: dict[bytes, np.ndarray] = {}
-
-    def learn(self, answers: Iterator[tuple[bytes, np.ndarray]]) -> None:
-        if len(self._known) < _MAX_SHARED:
-            self._known.update(answers)
-
-    def sparing(self, evaluate: Evaluate, own: Evaluated) -> Evaluate:
-        """`evaluate`, called only for points that neither this seed nor another has had."""
-
-        def spared(
-            x: np.ndarray, task: np.ndarray | None, key: Any, count: Callable[[int], None]
-        ) -> Values:
-            keys = keys_of(x, task)
-            answers = {name: self._known.get(name, own.get(name)) for name in keys}
-            first_row = {name: row for row, name in reversed(list(enumerate(keys)))}
-            new = [name for name, answer in answers.items() if answer is None]
-            if new:
-                rows = [first_row[name] for name in new]
-                found = evaluate(x[rows], None if task is None else task[rows], key, count)
-                fresh = dict(zip(new, np.hstack(found), strict=True))
-                self.learn(iter(fresh.items()))
-                answers.update(fresh)
-            count(len(x) - len(new))
-            values = np.array([answers[name] for name in keys]).reshape(len(x), self._width)
-            return values[:, : self._n_obj], values[:, self._n_obj :]
-
-        return spared

@@ -1,0 +1,193 @@
+"""The compiled driver. It spreads runs over chunks, and chunks over cores and devices."""
+
+import functools
+import itertools
+import math
+import threading
+import time
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from typing import Any
+
+import jax
+import numpy as np
+
+from evojax_mo.core.errors import InputError, RunWarning
+from evojax_mo.kernels.blas import one_blas_thread
+from evojax_mo.runner.checkpoint import Arrays, Saver
+from evojax_mo.runner.compiled.chunk import Row, Station
+from evojax_mo.runner.devices import default_lanes, in_this_mode, is_out_of_memory, usable_cores
+from evojax_mo.runner.job import Job
+from evojax_mo.runner.progress import Progress
+
+_POLL_SECONDS = 0.2
+Witness = tuple[Row, Callable[[], Arrays]]
+
+
+def _unfinished(jobs: Sequence[Job]) -> Any:
+    return (Row(job, int(at)) for job in jobs for at in np.flatnonzero(~job.records.finished))
+
+
+def _stations(
+    jobs: Sequence[Job], lanes: int, devices: list[Any], sweep: bool = False
+) -> list[Station]:
+    """One for each device that there is a chunk for, compiled side by side."""
+    devices = devices[: -(-sum(len(job.seeds) for job in jobs) // lanes)]
+    build = functools.partial(Station, jobs, lanes, sweep=sweep)
+    if len(devices) == 1:
+        return [build(devices[0])]
+    with ThreadPoolExecutor(len(devices)) as pool:
+        return list(pool.map(in_this_mode(build), devices))
+
+
+def _run_chunks(
+    groups: Sequence[tuple[Sequence[Job], list[Station]]],
+    count: Callable[[int], None],
+    saver: Saver,
+) -> None:
+    """One thread for each device, and on a CPU at least one for each core."""
+    every = [station for _, stations in groups for station in stations]
+    lanes, workers = every[0].lanes, max(len(stations) for _, stations in groups)
+    if every[0].device.platform == "cpu":
+        alone = any(station.programs.one_at_a_time for station in every)
+        workers = 1 if alone else max(workers, usable_cores())
+    runs = [sum(len(job.seeds) for job in jobs) for jobs, _ in groups]
+    steering = groups[0][0][0].steering
+    workers = 1 if steering.callback else min(workers, sum(-(-own // lanes) for own in runs))
+
+    left = sum(int((~job.records.finished).sum()) for jobs, _ in groups for job in jobs)
+
+    def size(quota: int) -> int:
+        """Chunks whose runs take turns shrink towards the end, so that all workers end together."""
+        return lanes if steering.is_active else max(lanes, min(quota, left // (2 * workers)))
+
+    waves = math.ceil(left / lanes / workers)
+    turns = itertools.count()
+
+    def share_of_time() -> float:
+        """The seconds for the next chunk, such that all that follow can have as many."""
+        waves_left = max(1, waves - next(turns) // workers)
+        return (steering.limit - steering.elapsed()) / waves_left
+
+    def chunks() -> Iterator[tuple[list[Row], list[Station]]]:
+        nonlocal left
+        for jobs, stations in groups:
+            for together in [jobs] if lanes > 1 else [[job] for job in jobs]:
+                rows = _unfinished(together)
+                while chunk := list(itertools.islice(rows, size(stations[0].quota))):
+                    left -= len(chunk)
+                    yield chunk, stations
+
+    queue, lock, stop = chunks(), threading.Lock(), threading.Event()
+
+    def work(worker: int) -> None:
+        while not stop.is_set():
+            with lock:
+                rows, stations = next(queue, ([], []))
+                seconds = share_of_time()
+            if not rows:
+                return
+            station = stations[worker % len(stations)]
+            with jax.default_device(station.device):
+                for evaluations in station.segments(rows, seconds):
+                    count(evaluations)
+                    if steering.callback:
+                        saver.save_if_due()
+                    if stop.is_set():
+                        return
+
+    if steering.callback:  # It may draw or print, and so belongs in the calling thread.
+        with one_blas_thread():
+            return work(0)
+    with one_blas_thread(), ThreadPoolExecutor(workers) as pool:
+        try:
+            running = {pool.submit(in_this_mode(work), worker) for worker in range(workers)}
+            while running:
+                ended, running = wait(running, _POLL_SECONDS, FIRST_EXCEPTION)
+                for future in ended:
+                    future.result()
+                saver.save_if_due()
+        finally:
+            stop.set()
+
+
+def _furthest_saved(jobs: Sequence[Job], backend: str) -> tuple[int | None, Witness | None]:
+    """The chunk size of the checkpoints' most advanced run on this backend, and that run."""
+    saved = ((row, row.job.saved(row.at)) for row in _unfinished([j for j in jobs if j.checkpoint]))
+    found = [(row, own) for row, own in saved if own and own.backend == backend]
+    if not found:
+        return None, None
+    row, own = max(found, key=lambda pair: pair[1].arrays["carry.generation"])
+    return own.chunk_size, (row, lambda: own.arrays)
+
+
+class CompiledDriver:
+    """Runs jobs in chunks, which it halves while a device runs out of memory.
+
+    Another chunk size may round differently. So once any run has advanced, a new size is taken only
+    if it reproduces that run, and a size that the user chose is not given up untested.
+    """
+
+    def __init__(self, jobs: Sequence[Job], devices: list[Any], chunk_size: int | None) -> None:
+        self._jobs, self._devices, self._chosen = jobs, devices, chunk_size is not None
+        self._earlier, self._witness = _furthest_saved(jobs, devices[0].platform)
+        runs = sum(len(job.seeds) for job in jobs)
+        usual = default_lanes(devices, jobs[0].recipe.example, runs)
+        self.lanes, self.compiling = chunk_size or self._earlier or usual, 0.0
+        self._stations: list[Station] = []
+
+    def _attempt(self, progress: Progress, saver: Saver) -> None:
+        began = time.perf_counter()
+        self._stations = _stations(self._jobs, self.lanes, self._devices)
+        self.compiling += time.perf_counter() - began
+        if self._witness and self._earlier != self.lanes:
+            if not self._stations[0].reproduces(self._witness[0], self._witness[1]()):
+                raise InputError(
+                    f"Chunks of {self.lanes} give other results than those of {self._earlier}, in "
+                    f"which this run began. Go on with chunk_size={self._earlier} where there is "
+                    f"memory for it, or start afresh with chunk_size={self.lanes}."
+                )
+            self._earlier = self.lanes
+        _run_chunks([(self._jobs, self._stations)], progress.add, saver)
+
+    def _halve(self, error: BaseException) -> None:
+        for row, arrays in filter(None, (station.latest for station in self._stations)):
+            self._earlier, self._witness = self.lanes, (row, functools.partial(dict, arrays()))
+        self._stations = []
+        if self.lanes == 1 or (self._chosen and self._witness is None):
+            remedy = "Lower population_size." if self.lanes == 1 else "Lower chunk_size."
+            raise MemoryError(
+                f"The device ran out of memory with chunks of {self.lanes} run(s). {remedy}"
+            ) from error
+        message = f"The device ran out of memory with chunks of {self.lanes}. Trying half of that."
+        warnings.warn(message, RunWarning, stacklevel=5)
+        self.lanes //= 2
+
+    def run(self, progress: Progress, saver: Saver) -> None:
+        before = progress.count
+        while True:
+            try:
+                return self._attempt(progress, saver)
+            except jax.errors.JaxRuntimeError as error:
+                if not is_out_of_memory(error):
+                    raise
+                self._halve(error)
+            kept = sum(
+                job.recipe.search_budget * int(job.records.finished.sum()) for job in self._jobs
+            )
+            progress.add(before + kept - progress.count)
+
+
+def run_from_one_queue(
+    groups: Sequence[Sequence[Job]], devices: list[Any], lanes: int, progress: Progress
+) -> float:
+    """Run several groups of jobs in chunks of a fixed size. Returns the seconds spent compiling."""
+    began = time.perf_counter()
+    with ThreadPoolExecutor(usable_cores()) as pool:
+        build = in_this_mode(lambda jobs: (jobs, _stations(jobs, lanes, devices, sweep=True)))
+        ready = list(pool.map(build, groups))
+    compiling = time.perf_counter() - began
+    if ready:
+        _run_chunks(ready, progress.add, Saver([]))
+    return compiling
