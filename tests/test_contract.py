@@ -67,6 +67,7 @@ SAMPLES = {
     "mixed": "nsga2 moead acor",
     "duplicates": "moead gsemo",
 }
+SAMPLES |= {"late": "moead mo-cma-es", "known": "moead"}
 SAMPLES["vmap"] = "nsga2 moead-spp rvea gde3 mo-cma-es acor cluso bpodc sparse-ea"
 
 
@@ -188,6 +189,46 @@ def test_ask_and_tell_takes_the_same_steps(algorithm, request, thorough):
         rows = np.resize(x, optimizer._search.stepper.asked.x.shape).astype(problem.space.dtype)
         optimizer.tell(*(np.asarray(a)[: len(x)] for a in evaluate(as_arrays(problem), rows)))
     assert_same(expected, decoded(optimizer.result()))
+
+
+def test_answers_may_come_late_or_never(algorithm, request, thorough):
+    sampled("late", request, thorough)
+    problem, chance = posed(algorithm, least=0.3), np.random.default_rng(0)
+    evaluations = min(budget(algorithm), 1510)
+    options = {"n_constraints": 2, "seed": 3, "evaluations": evaluations, "dtype": "float32"}
+    optimizer = emo.AskTell(
+        algorithm.replace(eliminate_duplicates=False), problem.space, 2, **options
+    )
+    evaluate = jax.jit(lambda x: as_arrays(problem)._one(x, None))
+    waiting = []
+    while not optimizer.done:
+        waiting += optimizer.suggest(8 - len(waiting))
+        trial = waiting.pop(chance.integers(len(waiting)))
+        if chance.random() < 0.05:
+            optimizer.abandon(trial)
+        else:
+            optimizer.report(trial, *jax.device_get(evaluate(trial.x.astype(problem.space.dtype))))
+    result = optimizer.result()
+    assert result.evaluations.tolist() == [evaluations] and result.feasible.all()
+    x, f = result.front()
+    np.testing.assert_allclose(problem.evaluate(x), f, rtol=1e-4, atol=1e-5)
+    if not on_bits(algorithm):  # Those need a larger budget.
+        drawn = LOWER + chance.random((evaluations, 5)) * (UPPER - LOWER)
+        assert merit(algorithm, f) > merit(algorithm, problem.evaluate(drawn[drawn[:, 0] > 0.3]))
+
+
+def test_it_starts_from_known_evaluations_and_many_points(algorithm, request, thorough):
+    """Every point is poor, except for one known and one starting point at the front's two ends."""
+    sampled("known", request, thorough)
+    problem, count = posed(algorithm), 3 * SIZE * members(algorithm)
+    x = LOWER + np.random.default_rng(0).uniform(0.9, 1, (2 * count, 5)) * (UPPER - LOWER)
+    x[[7, -7]] = [0, *OPTIMUM], [1, *OPTIMUM]
+    x = as_bits(x) if on_bits(algorithm) else x
+    f = problem.evaluate(x)
+    options = {"known": (x[:count], f[:count]), "initial": x[count:], "progress": False}
+    result = emo.run(algorithm, problem, evaluations=count, **options)
+    assert result.evaluations.tolist() == [count]
+    np.testing.assert_allclose(result.front()[1][[0, -1]], f[[7, -7]], atol=1e-5)
 
 
 def test_settings_and_seeds_nest_under_vmap_and_lower_for_cuda(algorithm, request, thorough):

@@ -61,6 +61,12 @@ print(problems.__file__)
     assert Path(done.stdout.strip()) == ROOT / "problems" / "__init__.py", done.stderr
 
 
+def test_a_worker_starts_without_jax():
+    code = "import sys, evojax_mo.runner.host.process, evojax_mo.core.program; print(*sys.modules)"
+    done = subprocess.run([sys.executable, "-c", code], cwd=ROOT, capture_output=True, text=True)
+    assert "loky" in done.stdout.split() and "jax" not in done.stdout.split()
+
+
 def test_docstring_examples():
     paths = [path for path in SOURCES if ">>>" in path.read_text()]
     modules = [importlib.import_module(".".join(("evojax_mo", *parts_of(p)))) for p in paths]
@@ -83,6 +89,8 @@ def code_of(path):
 EXAMPLES = sorted([*PAGES, *ROOT.glob("examples/*.py"), *ROOT.glob("notebooks/*.ipynb")])
 
 
+# In some examples, evaluations fail on purpose.
+@pytest.mark.filterwarnings(r"ignore:[\d,]+ of [\d,]+ evaluations (failed|gave a NaN)")
 @pytest.mark.parametrize("path", list(filter(code_of, EXAMPLES)), ids=lambda p: p.name)
 def test_docs_examples_and_notebooks_run(path, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -16,6 +16,7 @@ BOOLEAN_CONSTRAINTS = (
     "Write a <= b as a - b."
 )
 Shape = tuple[int, ...]
+_NO_VALUES = np.empty(0)
 
 
 def is_failure(value: Any) -> bool:
@@ -28,13 +29,20 @@ def is_failure(value: Any) -> bool:
     return is_one_float and not np.isfinite(np.asarray(value)).all()
 
 
+def _is_row_of_floats(values: object, length: int) -> bool:
+    if isinstance(values, np.ndarray):
+        return values.shape == (length,) and values.dtype == float
+    if not isinstance(values, list | tuple) or len(values) != length:
+        return False
+    return all(isinstance(value, float) for value in values)
+
+
 def read_values(name: str, values: Any, shape: Shape, remedy: str) -> np.ndarray:
     """Float64 values of exactly `shape`; a last axis of length one may be left out.
 
     A single NaN may stand for all the values, or in a list of rows, for one row.
     """
-    is_plain_row = isinstance(values, list | tuple) and (len(values),) == shape
-    if is_plain_row and all(isinstance(value, float) for value in values):
+    if len(shape) == 1 and _is_row_of_floats(values, shape[0]):
         return np.array(values)
     if math.prod(shape) > 1 and is_failure(values):
         return np.full(shape, np.nan)
@@ -103,6 +111,8 @@ class Outputs:
 
     def read(self, answer: object, rows: Shape = ()) -> Answer:
         """What a function has returned for one candidate, or with `rows`, for that many."""
+        if not self.n_constraints and not rows and _is_row_of_floats(answer, self.n_obj):
+            return Answer(np.array(answer), _NO_VALUES, {})  # The usual case, made quick.
         if answer is None:
             raise InputError("fn returned None. Return its objectives, or NaN for a failure.")
         if isinstance(answer, Mapping):

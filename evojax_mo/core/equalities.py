@@ -21,7 +21,7 @@ from evojax_mo.core.callbacks import call_on_host
 from evojax_mo.core.errors import InputError
 from evojax_mo.core.functions import as_vector
 from evojax_mo.core.module import Module, hashable, static
-from evojax_mo.core.precision import as_arrays, float_dtype, users_precision, widened
+from evojax_mo.core.precision import as_arrays, float_dtype, widened
 from evojax_mo.core.spaces import Real, Relaxed, Space
 from evojax_mo.core.spaces.relaxed import LOG, REAL
 
@@ -37,11 +37,12 @@ class PythonEqualities:
         self._space = space
 
     def answer(self, row: np.ndarray) -> object:
-        with users_precision():
-            return self.function(self._space.decode(widened(row)))
+        return self.function(self._space.decode(widened(row)))
 
     def __call__(self, row: np.ndarray) -> np.ndarray:
         answer = self.answer(row)
+        if isinstance(answer, float):
+            return np.array([answer])
         values = answer.values() if isinstance(answer, dict) else [answer]
         if any(np.asarray(value).dtype == bool for value in values):
             raise InputError(BOOLEAN_EQUALITIES)

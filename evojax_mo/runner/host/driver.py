@@ -60,11 +60,12 @@ class _Seed:
     def _take_in_as_late(self, evaluations: list[Evaluation], untold: set[int]) -> None:
         """An asynchronous run asks for the same points again only to score its answer."""
         has_searched = self.search.stepper.has_searched
-        for own in sorted(evaluations, key=lambda own: own.trial):
-            if own.trial in untold or not has_searched:
-                del self.replay[own.trial, own.x.tobytes()]
-                self.search.adopt(own.x, own.task, own.trial)
-                self.search.report(own.trial, own.values)
+        late = [own for own in evaluations if own.trial in untold or not has_searched]
+        for own in late:  # All come first, so that a state which is saved in between lists them.
+            self.replay.pop((own.trial, own.x.tobytes()), None)
+            self.search.adopt(own.x, own.task, own.trial)
+        for own in late:
+            self.search.report(own.trial, own.values)
 
     def in_older_format(self, point: Point) -> np.ndarray | None:
         """The point's values, if a checkpoint of version 1 or 2 has them among its arrays."""
@@ -144,6 +145,7 @@ class HostDriver:
 
     def __init__(self, job: Job, progress: Progress, saver: Saver) -> None:
         self._job, self._progress, self._saver = job, progress, saver
+        self._is_steered = job.steering.is_active
         self._ledger = Ledger(job)
         earlier = (own for seeds in self._ledger.earlier.values() for own in seeds)
         has_worked = any(own.status == OK for own in earlier)
@@ -190,8 +192,8 @@ class HostDriver:
         return seed
 
     def _watch_the_clock(self) -> None:
-        steering, noise = self._job.steering, self._job.recipe.problem.noise
-        if steering.is_active and self._active:
+        if self._is_steered and self._active:
+            steering, noise = self._job.steering, self._job.recipe.problem.noise
             for_searching = 1 if noise is None else 1 - noise._share
             if steering.elapsed() >= for_searching * steering.limit:
                 for seed in self._active.values():

@@ -57,7 +57,7 @@ def evaluation_from(
             status, reason = ERROR, f"The program's answer cannot be used: {error}"
         if isinstance(answer, Answer) and function.vectorized:
             answer = rows_of(answer)[0]
-    values, extras = np.full(problem.n_obj + problem.n_constraints, np.nan), None
+    extras = None
     if isinstance(answer, Answer):
         g = answer.g
         if len(g) < problem.n_constraints:
@@ -65,6 +65,8 @@ def evaluation_from(
         values = np.concatenate([answer.f, g], dtype=float)
         status, reason = verdict(answer.f.tolist(), g.tolist())
         extras = as_plain_data(answer.extras) if answer.extras else None
+    else:
+        values = np.full(problem.n_obj + problem.n_constraints, np.nan)
     details: Any = status, reason, outcome.seconds, attempts, extras
     return Evaluation(seed, point.id, point.x, point.task, values, *details)
 
@@ -198,9 +200,9 @@ class Ledger:
     def _remember(self, evaluations: list[Evaluation]) -> None:
         if self._job.log is not None:
             self._job.log += evaluations
-        if self._job.first_failure is None:
-            failures = (own for own in evaluations if own.status in worker.NO_ANSWER)
-            self._job.first_failure = next((own.reason for own in failures), None)
+        for evaluation in evaluations:
+            if evaluation.status in worker.NO_ANSWER and self._job.first_failure is None:
+                self._job.first_failure = evaluation.reason
 
     def add(self, evaluations: list[Evaluation]) -> None:
         if self._journal is not None:

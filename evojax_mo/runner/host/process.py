@@ -1,10 +1,12 @@
 """A process that evaluates one point at a time, and can be ended in the middle of one.
 
 Each is a pool of loky's with a single worker, so that ending it disturbs no other evaluation.
+Loky starts it and notices its death. Orders travel through a plain pipe, which is twice as quick.
 Workers import this module, so it must not import JAX.
 """
 
 import contextlib
+import math
 import multiprocessing
 import os
 import re
@@ -13,8 +15,9 @@ import subprocess
 import sys
 import threading
 import time
-from concurrent.futures import BrokenExecutor, Future
+from concurrent.futures import Future
 from multiprocessing.connection import Connection
+from typing import Any
 
 import loky
 
@@ -28,9 +31,10 @@ _IDLE_SECONDS = 2.0
 # worker and all that this has started. As a process, it does not need the worker's cooperation.
 _GUARD = f"import os, time; os.read(0, 1); time.sleep({_GRACE_SECONDS}); os.killpg(0, 9)"
 _starting = threading.Lock()
+_POLL_SECONDS = 0.2
 # What a worker holds.
-_parcel: Parcel | None = None
 _guards: list[subprocess.Popen[bytes]] = []
+_pipes: list[Connection] = []
 
 
 def _end_with_the_run(lifeline: Connection) -> None:
@@ -51,29 +55,25 @@ def _end_with_the_run(lifeline: Connection) -> None:
     threading.Thread(target=guard, daemon=True).start()
 
 
-def _set_up(parcel: Parcel, lifeline: Connection, prints_to_errors: bool) -> None:
-    global _parcel
-    _parcel = parcel
+def _set_up(pipe: Connection, lifeline: Connection, prints_to_errors: bool) -> None:
+    _pipes.append(pipe)
     _end_with_the_run(lifeline)
     if prints_to_errors:
         os.dup2(2, 1)
 
 
-def _load() -> str:
-    """Unpickle the function, and return the traceback if that fails."""
-    outcome = worker.call(worker.unpack, _parcel, ())  # type: ignore[arg-type]
-    return outcome.traceback
+def _serve(parcel: Parcel) -> None:
+    """Say who this is and whether the function has loaded, and then carry out orders."""
+    (pipe,) = _pipes
+    with contextlib.suppress(EOFError, OSError):  # The run has gone.
+        pipe.send((os.getpid(), worker.call(worker.unpack, parcel, ()).traceback))  # type: ignore[arg-type]
+        while True:
+            outcome = worker.carry_out_elsewhere(parcel, pipe.recv())
+            sys.stdout.flush()  # It is ended by force, which would lose what it has printed.
+            pipe.send(outcome)
 
 
-def _evaluate(order: Order) -> Outcome:
-    assert _parcel is not None
-    try:
-        return worker.carry_out_elsewhere(_parcel, order)
-    finally:
-        sys.stdout.flush()  # The process is ended by force, which would lose what it has printed.
-
-
-def _cause_of_death(error: BaseException) -> str:
+def _cause_of_death(error: BaseException | None) -> str:
     code = re.search(r"exit codes of the workers are \{(.+?)\}", str(error))
     return f"the worker process died ({code[1]})" if code else "the worker process died"
 
@@ -92,56 +92,79 @@ class WorkerProcess:
         with self._lock, _starting:
             if self._is_closed:
                 raise EvaluationError("The run has ended.")
-            self._lifeline = multiprocessing.Pipe(duplex=False)
+            self._pid: int | None = None
+            self._pipe, their_pipe = multiprocessing.Pipe()
+            their_lifeline, self._lifeline = multiprocessing.Pipe(duplex=False)
             self._pool = loky.ProcessPoolExecutor(
                 1,
                 initializer=_set_up,
-                initargs=(self.parcel, self._lifeline[0], sys.stdout is sys.stderr),
+                initargs=(their_pipe, their_lifeline, sys.stdout is sys.stderr),
                 env=self._environment,
             )
-            self._pid = self._pool.submit(os.getpid)
-            self._loaded: Future[str] = self._pool.submit(_load)
+            self._serving: Future[None] = self._pool.submit(_serve, self.parcel)
+            their_pipe.close()
+            their_lifeline.close()
 
     def _end(self) -> None:
         with self._lock:
-            has_started = self._pid.done() and self._pid.exception() is None
             self._pool.shutdown(kill_workers=True)
-            if has_started and sys.platform != "win32":  # What it has started may have outlived it.
+            if self._pid and sys.platform != "win32":  # What it has started may have outlived it.
                 with contextlib.suppress(OSError):
-                    os.killpg(self._pid.result(), signal.SIGKILL)
-            for end in self._lifeline:
-                end.close()
+                    os.killpg(self._pid, signal.SIGKILL)
+            self._pid = None
+            self._lifeline.close()
 
-    def _submit(self, order: Order) -> Future[Outcome]:
+    def _restart(self) -> None:
+        self._end()
+        self._pipe.close()
+        self._start()
+
+    def _receive(self, timeout: float | None) -> Any:
+        """The next message. Raises TimeoutError, or EOFError if the process has died."""
+        deadline = time.monotonic() + (timeout or math.inf)
+        # A process that the worker has forked may keep the pipe open, so loky is asked too.
+        while not self._pipe.poll(min(_POLL_SECONDS, max(0, deadline - time.monotonic()))):
+            if self._serving.done():
+                raise EOFError
+            if time.monotonic() >= deadline:
+                raise TimeoutError
+        return self._pipe.recv()
+
+    def _last_words(self) -> str:
         try:
-            fault = self._loaded.result()
-        except BrokenExecutor as error:
-            fault = _cause_of_death(error)
+            return _cause_of_death(self._serving.exception(timeout=2))
+        except TimeoutError:
+            return _cause_of_death(None)
+
+    def _wait_until_ready(self) -> None:
+        if self._pid is not None and self._serving.done():
+            self._restart()  # It has died between two evaluations, so the next is not to blame.
+        if self._pid is not None:
+            return
+        try:
+            self._pid, fault = self._receive(None)
+        except (EOFError, OSError):
+            fault = self._last_words()
         if fault:
             raise EvaluationError(
                 "A worker could not load the function. What it uses must be importable there, "
                 f"or else use a ThreadPoolExecutor as workers.\n\n{fault}"
             )
-        return self._pool.submit(_evaluate, order)
 
     def evaluate(self, order: Order, timeout: float | None) -> Outcome:
         """The time counts from when the process is ready."""
-        try:
-            running = self._submit(order)
-        except BrokenExecutor:  # It has died between two evaluations, so this one is not to blame.
-            self._end()
-            self._start()
-            running = self._submit(order)
+        self._wait_until_ready()
         began = time.perf_counter()
         try:
-            return running.result(timeout)
+            self._pipe.send(order)
+            outcome: Outcome = self._receive(timeout)
         except TimeoutError:
-            status, reason = TIMEOUT, f"no answer within {timeout:g} s"
-        except BrokenExecutor as error:
-            status, reason = CRASHED, _cause_of_death(error)
-        outcome = Outcome(status, time.perf_counter() - began, None, reason)
-        self._end()
-        self._start()
+            reason = f"no answer within {timeout:g} s"
+            outcome = Outcome(TIMEOUT, time.perf_counter() - began, None, reason)
+            self._restart()
+        except (EOFError, OSError):
+            outcome = Outcome(CRASHED, time.perf_counter() - began, None, self._last_words())
+            self._restart()
         return outcome
 
     def close(self) -> None:

@@ -102,7 +102,8 @@ class Search:
     @property
     def _room(self) -> int:
         """How many more trials the search may hand out."""
-        return 0 if self.ended else self.stepper.budget - self.answered - self.under_way
+        taken = len(self._own) + len(self._late) + len(self.waiting) - len(self.given_up)
+        return 0 if self.ended else self.stepper.budget - self.stepper.searched - taken
 
     @property
     def _is_searching(self) -> bool:
@@ -179,10 +180,10 @@ class Search:
         if not self._is_searching:
             is_given_up = bool(self.given_up) and not (self._fresh or self.under_way)
             return len(self._own) == len(self._rows) or is_given_up
-        if self._is_drained:
-            return True
         wanted = len(self._rows)
-        return len(self._own) + len(self._late) >= wanted and len(self._placed()) >= wanted
+        if len(self._own) + len(self._late) >= wanted and len(self._placed()) >= wanted:
+            return True
+        return self._is_drained
 
     def _close_round(self) -> None:
         stepper, placed = self.stepper, self._placed()
