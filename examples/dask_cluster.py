@@ -21,7 +21,7 @@ space = emo.Mixed(
 def simulate(v):
     time.sleep(0.001 * v["length"])  # A real one takes minutes, and not the same for all.
     speed = 0.02 / (v["tubes"] * math.pi * v["bore"] ** 2 / 4)
-    if speed > 5:
+    if speed > 1.5:
         raise ArithmeticError(f"The flow solver has diverged at {speed:.1f} m/s.")
     area = v["tubes"] * math.pi * v["bore"] * v["length"]
     conductance = area / (2e-4 + v["bore"] ** 0.2 / (2000 * speed**0.8))

@@ -1,6 +1,6 @@
 """A batch reactor in diffrax, in which some candidates fail. Install diffrax.
 
-The solver is compiled into the run. Where the reaction runs away it gives up, and the candidate
+The solver is compiled into the run. Where the reaction runs away it stops early, and the candidate
 becomes a failed evaluation by returning NaN.
 """
 
@@ -9,6 +9,7 @@ import jax.numpy as jnp
 
 import evojax_mo as emo
 
+RUNAWAY = 420  # K
 space = emo.Mixed(coolant=emo.Real(300, 380), feed=emo.Real(0.5, 4), hours=emo.LogReal(0.2, 10))
 
 
@@ -17,7 +18,7 @@ def rates(hours, state, coolant):
     a, b, temperature = state
     making = 0.8 * jnp.exp(7000 * (1 / 330 - 1 / temperature)) * a
     decay = 0.05 * jnp.exp(9000 * (1 / 330 - 1 / temperature)) * b
-    return jnp.stack([-making, making - decay, 45 * making - 25 * (temperature - coolant)])
+    return jnp.stack([-making, making - decay, 70 * making - 12 * (temperature - coolant)])
 
 
 def objectives(v):
@@ -31,7 +32,8 @@ def objectives(v):
         args=v["coolant"],
         stepsize_controller=diffrax.PIDController(rtol=1e-5, atol=1e-7),
         adjoint=diffrax.ForwardMode(),
-        max_steps=400,
+        event=diffrax.Event(lambda t, y, args, **others: y[2] > RUNAWAY),
+        max_steps=1000,
         throw=False,  # One candidate's failure must not end the run.
     )
     product = jnp.where(solution.result == diffrax.RESULTS.successful, solution.ys[0, 1], jnp.nan)
@@ -41,7 +43,6 @@ def objectives(v):
 problem = emo.Problem(objectives, space, maximize=True, name="reactor")
 
 if __name__ == "__main__":
-    stop = emo.Stop(stagnation=15)
-    result = emo.run(emo.NSGA2(24), problem, evaluations=2400, stop=stop, dtype="float64")
+    result = emo.run(emo.NSGA2(24), problem, evaluations=2400, dtype="float64")
     print(result)
     print(result.to_frame().sort_values("yield")[::4].to_string(index=False))

@@ -9,6 +9,7 @@ import pytest
 from helpers import (
     BITS,
     LOWER,
+    OPTIMUM,
     UPPER,
     adjustable,
     as_bits,

@@ -214,6 +214,14 @@ def test_a_run_stops_early_only_if_nearly_everything_fails(sound_every, calls_ma
     assert len(calls) == calls_made
 
 
+def test_a_checkpoint_of_nothing_but_failures_does_not_stand_in_the_way(alone, tmp_path):
+    with pytest.raises(emo.EvaluationError, match="ZeroDivisionError"):
+        run(ALGORITHM, problem_of(lambda x: 1 / 0), catch=Exception, checkpoint=tmp_path, **OPTIONS)
+    (aside,) = tmp_path.glob("failed-*")
+    assert emo.load(aside).log["status"].tolist() == ["error"] * 25
+    assert_as_alone(run(ALGORITHM, problem_of(), checkpoint=tmp_path, **OPTIONS), alone)
+
+
 class SimulatedCluster(Executor):
     """Workers in simulated time. A call ends only once every worker is busy, or nothing comes."""
 

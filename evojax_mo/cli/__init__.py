@@ -50,7 +50,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _fail(2, f"error: {error}")
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-    except (OSError, MemoryError, EvaluationError) as error:
+    except EvaluationError as error:
+        return _fail(1, "\n".join([f"error: {error}", *getattr(error, "__notes__", ())]))
+    except (OSError, MemoryError) as error:
         return _fail(1, f"error: {str(error) or 'The machine ran out of memory.'}")
     except KeyboardInterrupt as error:
         return _fail(130, " ".join(["interrupted.", *getattr(error, "__notes__", ())]))

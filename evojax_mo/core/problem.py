@@ -300,6 +300,8 @@ class Problem(Module):
         space: Space | None = None,
         noisy: bool | Noise = False,
         repair: RepairFunction | None = None,
+        equalities: Callable[..., Any] | None = None,
+        tolerance: float = 1e-4,
     ) -> Self:
         """Wrap a pymoo problem with its variables and constraints. It is evaluated on the host.
 
@@ -307,7 +309,7 @@ class Problem(Module):
             problem: Its variables are read from `vars`, or from `vtype` with `xl` and `xu`.
             space: Takes their place. pymoo does not mark a permutation problem as such, so for
                 one of your own, pass ``Permutation(n)``.
-            noisy, repair: As for `from_host`.
+            noisy, repair, equalities, tolerance: As for `from_host`.
 
         Returns:
             A problem as from `from_host`.
@@ -323,6 +325,8 @@ class Problem(Module):
             name=type(problem).__name__,
             noisy=noisy,
             repair=repair,
+            equalities=equalities,
+            tolerance=tolerance,
         )
 
     @classmethod

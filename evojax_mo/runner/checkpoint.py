@@ -23,6 +23,7 @@ from evojax_mo.core.errors import InputError, RunWarning
 from evojax_mo.io import _files, _store
 from evojax_mo.runner import journal
 from evojax_mo.runner.identity import SAME_PROBLEM, Identity, defaults_of, is_about_code
+from evojax_mo.runner.log import OK
 
 FORMAT, VERSION = "checkpoint", 3
 PATTERN = "checkpoint-*.npz"
@@ -73,6 +74,22 @@ def discard(folder: Path, seeds: set[int]) -> None:
         with contextlib.suppress(_store.Damaged):
             if seeds.issuperset(_load(path, ["seeds"])["seeds"].tolist()):
                 path.unlink(missing_ok=True)
+
+
+def set_aside_failures(folder: Path) -> Path | None:
+    """If every evaluation in `folder` has failed, move its files into a new folder within it.
+
+    The same call then starts afresh, once the cause has been mended.
+    """
+    statuses = {entry["status"] for entry in journal.read(folder) if "status" in entry}
+    if OK in statuses or not statuses:
+        return None
+    aside = folder / f"failed-{time.strftime('%Y%m%d-%H%M%S')}-{uuid.uuid4().hex[:4]}"
+    aside.mkdir()
+    for pattern in PATTERN, journal.PATTERN, journal.RECEIPTS:
+        for path in list(folder.glob(pattern)):
+            path.replace(aside / path.name)
+    return aside
 
 
 def _identities(folder: Path) -> list[dict[str, Any]]:

@@ -14,13 +14,14 @@ from evojax_mo.core.answers import read_values
 from evojax_mo.core.errors import InputError, RunWarning
 from evojax_mo.core.names import Names, numbered
 from evojax_mo.core.problem import Problem
-from evojax_mo.core.spaces import Space
+from evojax_mo.core.spaces import Mixed, Space
 from evojax_mo.core.spaces.tables import Columns, find_column, named_columns
 from evojax_mo.io._evaluations import read_columns
 from evojax_mo.runner.host.evaluated import keys_of
 from evojax_mo.runner.result import Result, load
 from evojax_mo.runner.starts import Known
 
+_TRIED_ROWS = 200
 _FORMS = "Give (x, f), (x, f, g), a table, the name of a CSV file, a Result, or a list of those."
 
 
@@ -65,9 +66,14 @@ def _rows_in_space(space: Space, points: Any) -> tuple[np.ndarray, np.ndarray]:
                 read(start, (start + stop) // 2)
                 read((start + stop) // 2, stop)
 
-    read(0, count)
-    if not is_inside.any():
+    for row in (
+        np.unique(np.linspace(0, count - 1, _TRIED_ROWS).astype(int)).tolist() if count else ()
+    ):
+        read(row, row + 1)
+    if not is_inside.any():  # Then the fault lies with the table, and not with some of its rows.
         raise first_error
+    rows.clear()
+    read(0, count)
     message = (
         f"{(~is_inside).sum():,} of the {count:,} known points lie outside the space, and are left "
         f"out. The first is in row {is_inside.argmin() + 1}. {first_error}"
@@ -168,7 +174,12 @@ def _from_table(layout: Layout, table: Columns) -> Known:
     g = None if columns is None else np.stack(columns, -1)
     if g is None and count and (violation := _columns_named(table, ["violation"], "")):
         g = _as_constraints(violation[0], count)
-    return _from_arrays(layout, _Table(table), np.stack(f, -1), g)
+    outputs = {*names, *numbered("f", len(names)), *layout.constraint_names, "violation"}
+    variables = {name: column for name, column in table.items() if name not in outputs}
+    if not variables:
+        raise InputError("The known evaluations have no columns for the variables.")
+    is_named = isinstance(layout.space, Mixed)  # Then a variable may be called like an output.
+    return _from_arrays(layout, _Table(table if is_named else variables), np.stack(f, -1), g)
 
 
 def _from_result(layout: Layout, result: Result) -> list[Known]:

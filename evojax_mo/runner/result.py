@@ -353,6 +353,8 @@ def load(path: str | os.PathLike[str]) -> Result:
     folder = Path(path).expanduser()
     if unfinished.holds_a_run(folder) and not _store.holds(folder, FORMAT):
         return unfinished.load_unfinished(folder)
+    if (folder / ".lock").exists() and not _store.holds_data(folder):
+        raise InputError(f"The run in {folder} has not saved anything yet. Try again later.")
     manifest, arrays = _store.read(path, FORMAT, VERSION)
 
     under = functools.partial(_store.under, arrays=arrays)

@@ -11,11 +11,11 @@ from typing import Any
 
 from evojax_mo.core import checks
 from evojax_mo.core.algorithm import Algorithm
-from evojax_mo.core.errors import InputError
+from evojax_mo.core.errors import EvaluationError, InputError
 from evojax_mo.core.problem import Problem
 from evojax_mo.io import _files
 from evojax_mo.runner import arguments
-from evojax_mo.runner.checkpoint import saved_defaults
+from evojax_mo.runner.checkpoint import PATTERN, saved_defaults, set_aside_failures
 from evojax_mo.runner.defaults import Defaults
 from evojax_mo.runner.devices import read_devices
 from evojax_mo.runner.dispatch import run_jobs
@@ -51,8 +51,13 @@ def _resumed(job: Job, folder: Path | None, same_problem: bool) -> Iterator[None
         if job.evaluating.asynchronous:
             more["asynchronous"] = True
         job.resume(folder, job.recipe.identity(same_problem=same_problem, **more))
+        is_new = not any(folder.glob(PATTERN))
         try:
             yield
+        except EvaluationError as error:
+            if is_new and (aside := set_aside_failures(folder)):
+                error.add_note(f"The failures are kept in {aside}. The same call starts afresh.")
+            raise
         except KeyboardInterrupt as error:
             error.add_note(f"The work so far is saved in {folder}. Run it again to go on.")
             raise

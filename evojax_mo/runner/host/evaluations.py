@@ -14,6 +14,7 @@ from evojax_mo.core.host import HostFunction, note_where
 from evojax_mo.core.plain_data import as_plain_data
 from evojax_mo.core.problem import Problem
 from evojax_mo.core.program import Program
+from evojax_mo.io import _store
 from evojax_mo.runner import journal
 from evojax_mo.runner.host import worker
 from evojax_mo.runner.host.search import Point, points_of
@@ -23,6 +24,7 @@ from evojax_mo.runner.log import KNOWN, Evaluation, verdict
 from evojax_mo.runner.starts import Known
 
 _NEARLY_ALL = 0.95
+_SHOWN_CHARACTERS = 300
 
 
 def exception_of(outcome: Outcome) -> BaseException | None:
@@ -142,12 +144,14 @@ class Ledger:
         self._names = self._problem._listed_names
         self._journal: journal.Journal | None = None
         self.earlier: dict[int, list[Evaluation]] = {seed: [] for seed in job.seeds.tolist()}
+        self._unwritten_known = job.recipe.start.known
         self._old_receipts: set[Path] = set()
         self.folder = None if job.checkpoint is None else job.checkpoint.folder
         if self.folder is not None:
             self.folder.mkdir(parents=True, exist_ok=True)
             self._journal = journal.Journal(self.folder, self._head)
-            self._read(self.folder)
+            with _store.reading(self.folder):
+                self._read(self.folder)
 
     def _head(self) -> journal.Entry:
         assert self._job.checkpoint is not None
@@ -157,19 +161,16 @@ class Ledger:
 
     def _read(self, folder: Path) -> None:
         in_journal = set()
-        holds_known = False
         for entry in journal.read(folder):
             if "names" in entry:
                 self._learn(entry["names"])
             elif entry["status"] == KNOWN:
-                holds_known = True
+                self._unwritten_known = None
             elif entry["seed"] in self.earlier:
                 evaluation = journal.evaluation_of(entry, self._row_type)
                 in_journal.add((evaluation.seed, evaluation.trial, evaluation.x.tobytes()))
                 self.earlier[evaluation.seed].append(evaluation)
                 self._remember([evaluation])
-        if not holds_known and self._journal is not None:
-            self._journal.append(entries_for_known(self._job.recipe.start.known))
         for path in sorted(folder.glob(journal.RECEIPTS)):
             receipts = list(journal.entries_in(path))
             for evaluation in self._evaluations_in(receipts):
@@ -202,11 +203,15 @@ class Ledger:
             self._job.log += evaluations
         for evaluation in evaluations:
             if evaluation.status in worker.NO_ANSWER and self._job.first_failure is None:
-                self._job.first_failure = evaluation.reason
+                self._job.first_failure = evaluation.reason[:_SHOWN_CHARACTERS]
 
     def add(self, evaluations: list[Evaluation]) -> None:
-        if self._journal is not None:
-            entries = list(map(journal.entry_of, evaluations))
+        if self._journal is not None and evaluations:
+            entries = [
+                *entries_for_known(self._unwritten_known),
+                *map(journal.entry_of, evaluations),
+            ]
+            self._unwritten_known = None
             if (names := self._problem._names) != self._names:
                 entries, self._names = [{"names": names}, *entries], names
             self._journal.append(entries)
