@@ -22,6 +22,7 @@ from simulators import (
 )
 
 import evojax_mo as emo
+from evojax_mo.runner.known import Layout, read_known
 
 pytestmark = pytest.mark.xdist_group("simulators")
 FORMATS = Path(__file__).parent / "formats"
@@ -254,6 +255,13 @@ def test_a_compiled_run_starts_from_many_known_evaluations_and_computes_their_co
     assert all(
         ((feasible[:, :2] * [1, -1] < 0.9999 * f * [1, -1] - 1).all(1)).sum() == 0 for f in first[0]
     )
+
+
+def test_huge_whole_numbers_in_a_file_stay_exact(tmp_path):
+    space = emo.Integer(2**62, 2**62 + 9)
+    path = as_file(tmp_path / "runs.csv", f"x1,f1,f2\n{2**62 + 1},1,2\n{2**62 + 3},2,1\n")
+    known = read_known(path, Layout(space, ("f1", "f2"), (), (False, False)))
+    assert known.x.tolist() == [[2**62 + 1], [2**62 + 3]]
 
 
 def test_known_points_outside_the_space_are_left_out_with_a_warning():

@@ -11,12 +11,13 @@ from evojax_mo.core.spaces import Binary, Categorical, Mixed, Permutation, Space
 from evojax_mo.core.spaces.described import column_names
 from evojax_mo.io import _numbers
 from evojax_mo.io._columns import plain
-from evojax_mo.io._rows import Row, fault, read_text, split_rows, whole
+from evojax_mo.io._rows import Row, fault, read_text, split_rows
 
 _GAPS = frozenset(["", "na", "n/a", "nan", "-nan", "<na>", "null", "none", "-", "?"])
 _FAILURES = frozenset(["failed", "fail", "error", "crashed", "timeout"])
 _FLAGS = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0}
 _UNIT = re.compile(r"\s*(\([^()]*\)|\[[^\[\]\d][^\[\]]*\])\s*$")
+_WHOLE = re.compile(r"[+-]?\d{1,19}", re.ASCII)
 _MOST_TITLE_LINES = 30
 
 
@@ -79,7 +80,8 @@ def _number(path: Path, line: int, name: str, cell: str, mark: str, part: Space 
     value = _numbers.number(cell, mark)
     if value is None:
         raise fault(path, line, f"{name} is {cell[:40]!r}. Write a plain number, or nothing.")
-    return (whole(cell) or value) if abs(value) > 2**52 else value
+    is_too_long_for_floats = abs(value) > 2**52 and _WHOLE.fullmatch(cell)
+    return int(cell) if is_too_long_for_floats else value
 
 
 def read_columns(path: Path, space: Space, outputs: Sequence[str]) -> dict[str, np.ndarray]:

@@ -29,6 +29,10 @@ class Progress:
                 self._bar = self._open() if self._bar is None else self._bar
                 self._bar.update(amount)
 
+    def say(self, advice: str) -> None:
+        if self._shown:
+            print(advice, file=sys.stderr)
+
     def extend(self, amount: int) -> None:
         """Add work that was not foreseen."""
         self._options["total"] += amount

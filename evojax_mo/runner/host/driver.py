@@ -10,7 +10,7 @@ import numpy as np
 
 from evojax_mo.io import _store
 from evojax_mo.runner.checkpoint import Arrays, Saved, Saver
-from evojax_mo.runner.examples import example_carry
+from evojax_mo.runner.examples import example_candidates, example_carry
 from evojax_mo.runner.host.evaluated import Evaluated, key_of, keys_of
 from evojax_mo.runner.host.evaluations import EarlyFailures, Ledger, evaluation_from
 from evojax_mo.runner.host.evaluators import Evaluator, Finished, Request, evaluator_for
@@ -172,7 +172,17 @@ class HostDriver:
             for own in earlier:
                 self._answers.setdefault(key_of(own), own.values)
 
+    def _advise_of_idle_workers(self) -> None:
+        job, engine = self._job, self._job.recipe.engine
+        is_parallel = job.evaluating.workers not in (None, 1) and not job.evaluating.asynchronous
+        if is_parallel and len(job.seeds) == len(example_candidates(engine).x) == 1:
+            self._progress.say(
+                f"{type(engine.algorithm).__name__} asks for one point at a time, so only one "
+                "worker is busy. Pass asynchronous=True (--asynchronous) to use them all."
+            )
+
     def run(self) -> None:
+        self._advise_of_idle_workers()
         with contextlib.closing(evaluator_for(self._job, self._ledger.folder)) as evaluator:
             while self._job.steering.has_time_limit and self._unstarted:
                 self._start_a_seed()  # They share the time by taking turns.
