@@ -39,9 +39,9 @@ TRACED = emo.Problem(
 )
 
 
-def counted(function=bracket):
+def counted(function=bracket, **options):
     calls = []
-    return problem_of(lambda x: (calls.append(x), function(x))[1]), calls
+    return problem_of(lambda x: (calls.append(x), function(x))[1], **options), calls
 
 
 def front_of(values):
@@ -191,7 +191,7 @@ def test_the_folders_of_format_3(tmp_path):
     )
     folder = shutil.copytree(FORMATS / "checkpoint-3-host", tmp_path / "saved")
     assert len(emo.load(folder).log) == 20
-    problem, calls = counted()
+    problem, calls = counted(name="f")
     result = run(ALGORITHM, problem, evaluations=30, checkpoint=folder, same_problem=True, log=True)
     assert len(calls) == 10 and result.log["trial"].tolist() == [*range(30)]
 

@@ -2,7 +2,6 @@
 
 import dataclasses
 import os
-import time
 from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager
 from pathlib import Path
@@ -17,32 +16,26 @@ from evojax_mo.core.errors import InputError
 from evojax_mo.core.module import describe
 from evojax_mo.core.names import Directions, numbered, read_directions
 from evojax_mo.core.noise import Noise, read_noise
-from evojax_mo.core.plain_data import as_plain_data
 from evojax_mo.core.precision import as_arrays, wants_x64, widened
 from evojax_mo.core.spaces import Space
-from evojax_mo.io import _store
 from evojax_mo.runner import arguments, journal
 from evojax_mo.runner.defaults import Defaults
 from evojax_mo.runner.engine import Engine
 from evojax_mo.runner.examples import example_snapshot
 from evojax_mo.runner.finishing import with_doubt
 from evojax_mo.runner.host.ask_tell_folder import AskTellFolder, saved_decisions
-from evojax_mo.runner.host.evaluated import keys_of
-from evojax_mo.runner.host.evaluations import entries_for_known
-from evojax_mo.runner.host.search import Point, Search
+from evojax_mo.runner.host.search import Point
 from evojax_mo.runner.host.stepper import Stepper
+from evojax_mo.runner.host.trial_book import TrialBook
 from evojax_mo.runner.identity import Identity, digest
 from evojax_mo.runner.job import describe_run, fixed_settings
 from evojax_mo.runner.known import Layout, read_known
-from evojax_mo.runner.log import KNOWN, Evaluation, verdict
 from evojax_mo.runner.records import Records
 from evojax_mo.runner.result import UNFINISHED, Result, warn_of_concerns
 from evojax_mo.runner.rounding import LENIENT, has_coarse_front
 from evojax_mo.runner.starts import Start, StartingPoints, count_points
 
 _MOST_TRIALS = 1_000_000
-_OVERDUE_FACTOR = 10  # Times the slowest answer so far.
-_LEAST_OVERDUE_SECONDS = 5.0
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -129,7 +122,6 @@ class AskTell:
         sizes = flags, outputs.n_constraints, checks.whole_number("n_tasks", n_tasks)
         self._seed = checks.whole_number("seed", seed, 0, arguments.MAX_SEED)
         self._timeout = None if timeout is None else checks.real_number("timeout", timeout, 0)
-        self._log: list[Evaluation] | None = [] if log else None
         self._code = algorithm, space, archive
         folder = None if checkpoint is None else Path(checkpoint).expanduser()
         noise = read_noise(noisy, on_host=True)
@@ -148,10 +140,6 @@ class AskTell:
         self._defaults, (self._engine, rows) = _defaults(space, dtype, folder).build(engine_with)
         self._shown: list[Point] | None = None  # What the next `tell` is for, if that is known.
         self._tasks: np.ndarray | None = None
-        self._has_suggested = False
-        self._suggested_at: dict[int, float] = {}  # For each waiting trial, by the calendar.
-        self._slowest = 0.0
-        self._folder: AskTellFolder | None = None
         with self._defaults.active(self._code):
             starts = StartingPoints(initial, space, rows, 1)
             self._settings = describe_run(self._engine, "ask/tell", space, outputs.listed)
@@ -159,18 +147,19 @@ class AskTell:
                 self._settings["known"] = digest(*self._known)
             self._row_type = space.dtype
             stepper = Stepper(as_arrays(self._engine), self._seed, starts.of(0), starts.count)
-            if folder is not None:
-                self._folder = self._open(folder, same_problem)
-            if self._folder is not None and self._folder.holds_a_run:
-                self._resume(self._folder, stepper)
-            else:
-                self._search = self._search_with(stepper)
-                self._unlogged = stepper.trail.evaluated.for_saving()
+            self._folder = None if folder is None else self._open(folder, same_problem)
+            self._book = TrialBook(stepper, self._seed, outputs, self._known, log, self._folder)
+            self._search = self._book.search
 
-    def _search_with(self, stepper: Stepper) -> Search:
-        known = () if self._known is None else keys_of(self._known.x.astype(self._row_type), None)
-        avoids_repeats = self._engine.elimination is not None and self._engine.noise is None
-        return Search(stepper, set(known), avoids_repeats)
+    def _fixed(self) -> dict[str, Any]:
+        """The settings that a saved run must share."""
+        own = {"seed": self._seed, "maximize": list(self._engine.maximize)}
+        return fixed_settings(self._settings) | own
+
+    def _open(self, path: Path, same_problem: bool) -> AskTellFolder:
+        identity = Identity(self._engine, None, {}, self._defaults.record(), None, same_problem)
+        head = journal.head_for(self._settings, self._engine.maximize, [self._seed], self._space)
+        return AskTellFolder(path, identity, self._fixed(), head)
 
     def _precision(self) -> AbstractContextManager[None]:
         is_traced_again = self._engine.users_code is not None
@@ -183,7 +172,7 @@ class AskTell:
         It is False while any trial is waiting that has not been abandoned or taken to be lost.
         """
         with self._precision():
-            self._give_up_overdue()
+            self._book.give_up_overdue(self._timeout)
             return self._search.done
 
     @property
@@ -258,18 +247,9 @@ class AskTell:
         if not points:
             raise InputError("No candidates are waiting for values. Call ask before each tell.")
         answers = self._read_answers(f, constraints, len(points))
-        evaluations = []
+        self._shown = []
         with self._precision():
-            for point, values in zip(points, answers, strict=True):
-                trial = self._search.adopt(point.x, point.task, self._search.next_id)
-                if self._log is not None:
-                    evaluations.append(self._evaluation(trial, values, np.nan))
-                self._search.report(trial.id, values)
-            self._shown = []
-            if self._log is not None:
-                self._note([journal.entry_of(own) for own in evaluations])
-                self._log += evaluations
-            self._save()
+            self._book.tell(points, answers)
 
     def suggest(self, n: int = 1) -> list[Trial]:
         """New trials. It may be called again before any of them has been reported.
@@ -283,16 +263,9 @@ class AskTell:
         """
         n = checks.whole_number("n", n, 0, _MOST_TRIALS)
         with self._precision():
-            if self._folder is not None and not self._has_suggested:
-                self._has_suggested = True
-                self._save()
-            self._has_suggested = True
-            points = self._search.take(n, ahead=True)
-            if len(points) < n and self._give_up_overdue():
-                points += self._search.take(n - len(points), ahead=True)
-        now = time.time()
-        self._suggested_at.update((point.id, now) for point in points)
-        self._note([{"trial": p.id, "x": p.x.tolist(), "task": p.task, "at": now} for p in points])
+            points = self._book.suggest(n)
+            if len(points) < n and self._book.give_up_overdue(self._timeout):
+                points += self._book.suggest(n - len(points))
         return list(map(self._trial, points))
 
     def _waiting_point(self, id: int | Trial) -> Point:
@@ -326,15 +299,8 @@ class AskTell:
         if f is None:
             raise InputError("f is None. Report the objectives, or NaN for a failure.")
         answer = self._outputs.read_parts(f, g, extras)
-        seconds = time.time() - self._suggested_at[point.id]
-        evaluation = self._evaluation(point, np.concatenate(answer[:2]), seconds, answer.extras)
-        self._note([journal.entry_of(evaluation)])
-        if self._log is not None:
-            self._log.append(evaluation)
         with self._precision():
-            self._take_in(evaluation)
-            if self._folder is not None and self._folder.is_save_due:
-                self._save()
+            self._book.report(point, np.concatenate([answer.f, answer.g]), answer.extras)
 
     def abandon(self, id: int | Trial) -> None:
         """Stop waiting for a trial, so that another can have its share of the budget.
@@ -343,43 +309,7 @@ class AskTell:
             id: The trial, or its `id`. If its answer does come, it can still be reported.
         """
         with self._precision():
-            self._give_up([self._waiting_point(id).id])
-
-    def _give_up(self, trials: list[int]) -> None:
-        self._note([{"given_up": trials}])
-        self._search.give_up(trials)
-
-    def _give_up_overdue(self) -> bool:
-        """If nothing can be handed out, give up the overdue trials. Say if there were any."""
-        search = self._search
-        if not search.under_way:
-            return False
-        limit = self._timeout
-        if limit is None and search.answered >= search.under_way:
-            limit = max(_LEAST_OVERDUE_SECONDS, _OVERDUE_FACTOR * self._slowest)
-        since = time.time() - (np.inf if limit is None else limit)
-        overdue = [own for own, at in self._suggested_at.items() if at < since]
-        overdue = [own for own in overdue if own not in search.given_up]
-        if not overdue or search.peek(1, ahead=True):
-            return False
-        self._give_up(overdue)
-        return True
-
-    def _evaluation(
-        self, point: Point, values: np.ndarray, seconds: float, extras: object = None
-    ) -> Evaluation:
-        n_obj = self._outputs.n_obj
-        status, reason = verdict(values[:n_obj].tolist(), values[n_obj:].tolist())
-        details: Any = status, reason, seconds, 1, as_plain_data(extras or None)
-        return Evaluation(self._seed, point.id, point.x, point.task, values, *details)
-
-    def _take_in(self, evaluation: Evaluation) -> None:
-        if evaluation.trial not in self._search.waiting:  # It came by `tell`.
-            self._search.adopt(evaluation.x, evaluation.task, evaluation.trial)
-        elif evaluation.trial not in self._search.given_up:
-            self._slowest = max(self._slowest, evaluation.seconds)
-        self._suggested_at.pop(evaluation.trial, None)
-        self._search.report(evaluation.trial, evaluation.values)
+            self._book.give_up([self._waiting_point(id).id])
 
     def update(self, **settings: Any) -> None:
         """Change numbers of the algorithm, such as POMC's `budget`, from the next batch on.
@@ -391,8 +321,10 @@ class AskTell:
             self._search.rewind()
             self._search.stepper.engine = as_arrays(self._engine)
             self._settings = self._settings | {"algorithm": describe(self._engine.algorithm)}
-            if self._has_suggested:
-                self._save()
+            if self._folder is not None:
+                self._folder.settings = self._fixed()
+            if self._book.has_suggested:  # The journal that follows was made with these numbers.
+                self._book.save()
 
     def result(self) -> Result:
         """The current population, as a `Result` of one seed.
@@ -400,7 +332,7 @@ class AskTell:
         All that has been reported is in it. A batch that `tell` has had only in part is not.
         """
         with self._precision():
-            search = self._search.flushed() if self._has_suggested else self._search
+            search = self._search.flushed() if self._book.has_suggested else self._search
             if search.stepper.carry is None and self._known is not None:
                 search = self._search.flushed(even_if_empty=True)
             stepper = search.stepper
@@ -417,7 +349,7 @@ class AskTell:
         trail = stepper.trail.with_known(self._known, answer)
         records.add(0, answer, trail, self._search.reason if is_done else UNFINISHED)
         result = records.result(
-            self._log,
+            self._book.log,
             seeds=np.array([self._seed], np.uint32),
             maximize=self._engine.maximize,
             settings=self._settings
@@ -425,79 +357,3 @@ class AskTell:
         )
         is_spoilt = np.zeros(1, bool) if self._defaults.x64 else has_coarse_front(result)
         return warn_of_concerns(with_doubt(result, self._defaults.doubt, is_spoilt))
-
-    def _fixed(self) -> dict[str, Any]:
-        """The settings that a saved run must share."""
-        own = {"seed": self._seed, "maximize": list(self._engine.maximize)}
-        return fixed_settings(self._settings) | own
-
-    def _open(self, path: Path, same_problem: bool) -> AskTellFolder:
-        identity = Identity(self._engine, None, {}, self._defaults.record(), None, same_problem)
-        head = journal.head_for(self._settings, self._engine.maximize, [self._seed], self._space)
-        folder = AskTellFolder(path, identity, head)
-        self._names_on_disk = self._outputs.listed
-        if not folder.holds_a_run:
-            _store.check_free(path)
-            if any(path.glob(journal.PATTERN)):
-                raise InputError(f"{path} holds another run's evaluations. Choose another folder.")
-        return folder
-
-    def _note(self, entries: list[journal.Entry]) -> None:
-        """Add to the journal, which begins with the known evaluations."""
-        if self._folder is None or not entries:
-            return
-        if (names := self._outputs.names()) != self._names_on_disk:
-            entries, self._names_on_disk = [{"names": names}, *entries], names
-        first = [] if self._folder.events else entries_for_known(self._known)
-        self._folder.note([*first, *entries])
-
-    def _save(self) -> None:
-        if self._folder is None:
-            return
-        search = self._search
-        search.upcoming()
-        arrays = {f"search.{name}": array for name, array in search.arrays().items()}
-        arrays["suggested_at"] = np.array([self._suggested_at[own] for own in search.waiting])
-        manifest: dict[str, Any] = {"run": self._fixed(), "names": self._outputs.names()}
-        manifest |= {"has_suggested": self._has_suggested, "slowest": self._slowest}
-        # With a log, the journal has the evaluations, and the state need not grow with them.
-        evaluated = search.stepper.trail.evaluated if self._log is None else self._unlogged
-        self._folder.save(search.stepper, arrays, evaluated, manifest)
-
-    def _resume(self, folder: AskTellFolder, stepper: Stepper) -> None:
-        manifest, arrays = folder.restore(stepper, self._fixed())
-        self._unlogged = stepper.trail.evaluated.for_saving()
-        self._search = search = self._search_with(stepper)
-        with _store.reading(folder.folder):
-            search.restore(_store.under("search.", arrays))
-            self._suggested_at = dict(
-                zip(search.waiting, arrays.get("suggested_at", ()), strict=True)
-            )
-            self._has_suggested = manifest.get("has_suggested", False)
-            self._slowest = manifest.get("slowest", 0.0)
-            self._outputs.learn(manifest.get("names", {}))
-            for values in arrays.get("told", ()):  # Versions 1 and 2 keep a half-told batch so.
-                search.report(search.take(1)[0].id, values)
-            for entry in folder.entries():
-                self._replay(entry, is_in_state=entry["event"] < manifest.get("events", 0))
-            folder.events = max(folder.events, manifest.get("events", 0))
-
-    def _replay(self, entry: journal.Entry, is_in_state: bool) -> None:
-        """Do again what the journal has, unless the saved state has it too."""
-        search = self._search
-        if "names" in entry:
-            self._outputs.learn(entry["names"])
-            self._names_on_disk = entry["names"]
-        elif "values" in entry and entry["status"] != KNOWN:
-            evaluation = journal.evaluation_of(entry, self._row_type)
-            if self._log is not None:
-                self._log.append(evaluation)
-            if not is_in_state:
-                self._take_in(evaluation)
-            elif self._engine.noise is None:
-                search.stepper.trail.evaluated.remember(evaluation)
-        elif "given_up" in entry and not is_in_state:
-            search.give_up(entry["given_up"])
-        elif "at" in entry and not is_in_state:
-            search.adopt(np.array(entry["x"], self._row_type), entry["task"], entry["trial"])
-            self._suggested_at[entry["trial"]] = entry["at"]

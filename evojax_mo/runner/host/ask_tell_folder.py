@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from evojax_mo.core.errors import InputError
 from evojax_mo.io import _store
 from evojax_mo.runner import journal
 from evojax_mo.runner.checkpoint import refusal
@@ -35,18 +36,28 @@ class AskTellFolder:
     """Saves and restores one optimizer.
 
     Args:
+        settings: Those that a saved run must share.
         head: What the journal says of the run, so that `load` can read it.
 
     Attributes:
         events: How many entries the journal has. Each bears its number as "event".
     """
 
-    def __init__(self, folder: Path, identity: Identity, head: journal.Entry) -> None:
+    def __init__(
+        self, folder: Path, identity: Identity, settings: dict[str, Any], head: journal.Entry
+    ) -> None:
         self.folder = folder
+        self.settings = settings
         self.events = 0
         self._identity = identity
         self._journal = journal.Journal(folder, lambda: _store.stamped(FORMAT, VERSION, head))
         self._due = 0.0
+        if not self.holds_a_run:
+            _store.check_free(folder)
+            if any(folder.glob(journal.PATTERN)):
+                raise InputError(
+                    f"{folder} holds another run's evaluations. Choose another folder."
+                )
 
     @property
     def holds_a_run(self) -> bool:
@@ -75,6 +86,7 @@ class AskTellFolder:
         parts = {"carry": stepper.carry, "asked": stepper.asked, "tally": stepper.tally}
         arrays = _store.named_leaves(parts | {"kept": kept}) | {"keys": stepper.keys}
         manifest = manifest | {
+            "run": self.settings,
             "identity": self._identity.refreshed(),
             "step": stepper.step,
             "round": stepper.kind,
@@ -86,8 +98,8 @@ class AskTellFolder:
         now = time.monotonic()
         self._due = now + max(_SECONDS_BETWEEN_SAVES, _PATIENCE * (now - began))
 
-    def _check_same(self, manifest: dict[str, Any], settings: dict[str, Any]) -> None:
-        given = json.loads(json.dumps(settings))
+    def _check_same(self, manifest: dict[str, Any]) -> None:
+        given = json.loads(json.dumps(self.settings))
         for name in manifest["run"] | given:
             _store.check_same(self.folder, name, manifest["run"].get(name), given.get(name))
         if "identity" in manifest:
@@ -95,11 +107,11 @@ class AskTellFolder:
             if change := self._identity.objection(manifest["identity"]):
                 raise refusal(self.folder, "run", change, may_be_the_same=True)
 
-    def restore(self, stepper: Stepper, settings: dict[str, Any]) -> tuple[dict[str, Any], Arrays]:
+    def restore(self, stepper: Stepper) -> tuple[dict[str, Any], Arrays]:
         """Put the saved state into `stepper`. Returns the manifest and all the arrays."""
         manifest, arrays = _store.read(self.folder, FORMAT, VERSION)
         with _store.reading(self.folder):
-            self._check_same(manifest, settings)
+            self._check_same(manifest)
             carry = example_carry(stepper.engine) if _store.under("carry.", arrays) else None
             like = {"carry": carry, "kept": carry and stepper.engine.logs_to_host and carry.log}
             saved = _store.fill_leaves({k: v or None for k, v in like.items()}, arrays)
