@@ -63,13 +63,13 @@ def algorithm(request):
 
 # These checks compile anew. Without --thorough, each runs on a few algorithms of different builds.
 SAMPLES = {
-    "ask": "nsga2 moead sms-emoa mo-cma-es hvgsa-emoa parego gi-moacor cluso morbc",
-    "float64": "nsga2 nsga3 spea2 moead-spp mo-cma-es gi-moacor cluso bpodc",
+    "ask": "nsga2 moead sms-emoa mo-cma-es parego morbc",
+    "float64": "nsga2 nsga3 moead-spp mo-cma-es gi-moacor bpodc",
     "mixed": "nsga2 moead acor",
     "duplicates": "moead gsemo",
 }
-SAMPLES |= {"late": "moead mo-cma-es", "known": "moead"}
-SAMPLES["vmap"] = "nsga2 moead-spp rvea gde3 mo-cma-es acor cluso bpodc sparse-ea"
+SAMPLES |= {"late": "moead", "known": "moead"}
+SAMPLES["vmap"] = "nsga2 moead-spp rvea mo-cma-es acor bpodc"
 
 
 def sampled(check, request, thorough):

@@ -97,7 +97,7 @@ def test_docs_examples_and_notebooks_run(path, tmp_path, monkeypatch):
     plt.switch_backend("agg")
     plt.close("all")
     Path("example.py").write_text(code_of(path))
-    names = runpy.run_path("example.py", run_name="__main__")
+    names = runpy.run_path(str(tmp_path / "example.py"), run_name="__main__")
     if path.name in ("reactor.py", "dask_cluster.py"):
         assert names["result"].failures.all() and names["result"].feasible.all()
     assert path.suffix != ".ipynb" or plt.get_fignums()

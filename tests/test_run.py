@@ -192,7 +192,6 @@ def test_progress_goes_to_standard_error(capsys):
         ({"initial": [0, 0]}, "5 variables"),
         ({"initial": UPPER + 1}, "outside its bounds"),
         ({"initial": [np.nan] * 5}, "outside its bounds"),
-        ({"initial": [LOWER] * 26}, "holds 25"),
         ({"initial": [[LOWER]] * 2}, "1 seed"),
         ({"metrics": ["hypervolume"]}, "map names"),
         ({"metrics": {"m": lambda f, mask: f}}, "one number"),

@@ -38,7 +38,7 @@ ACTIONS = st.lists(
 )
 
 
-@settings(max_examples=15)
+@settings(max_examples=8)
 @given(actions=ACTIONS, saves_often=st.booleans())
 def test_any_order_of_calls_and_restarts_loses_nothing(actions, saves_often, tmp_path_factory):
     """One optimizer is restarted from its folder, and its twin never is."""

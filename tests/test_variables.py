@@ -86,7 +86,7 @@ def exact(result):
         yield from result.x[0]
 
 
-@pytest.mark.parametrize("name", ["nsga2", "gde3", *repeats("moead", "acor", "sms-emoa")])
+@pytest.mark.parametrize("name", ["nsga2", *repeats("gde3", "moead", "acor", "sms-emoa")])
 def test_a_traced_run_finds_the_front_of_brute_force(name):
     def traced(v):
         is_primed = (v["coating"] == "paint") & (v["layers"] == 2)

@@ -13,7 +13,7 @@ from multiprocessing import get_context
 import numpy as np
 import psutil
 import pytest
-from helpers import assert_same
+from helpers import assert_same, repeats
 from simulators import ALGORITHM, BRACKET, bracket, points_in, problem_of, run, values_of
 
 import evojax_mo as emo
@@ -109,7 +109,7 @@ def test_seeds_share_the_workers(alone):
         )
 
 
-@pytest.mark.parametrize("where", ["processes", "dask"])
+@pytest.mark.parametrize("where", ["processes", *repeats("dask")])
 def test_a_simulator_that_hangs_raises_and_kills_its_process(where, request):
     workers = 3 if where == "processes" else request.getfixturevalue("cluster")
     options = {"evaluations": 32, "timeout": 1.5, "catch": MeshError, "log": True}
