@@ -64,6 +64,7 @@ class _Seed:
         for own in late:  # All come first, so that a state which is saved in between lists them.
             self.replay.pop((own.trial, own.x.tobytes()), None)
             self.search.adopt(own.x, own.task, own.trial)
+        self._state = self._state_now()
         for own in late:
             self.search.report(own.trial, own.values)
 
