@@ -62,6 +62,24 @@ def shared_data():
     return folder
 
 
+_MEMORY_MAPS = Path("/proc/self/maps")
+
+
+@pytest.fixture(autouse=True)
+def _room_for_more_programs():
+    """Drop the compiled programs before they use up the process's memory maps.
+
+    Each program takes hundreds. Linux allows 65,530, and XLA crashes when it gets no more.
+    """
+    yield
+    if _MEMORY_MAPS.exists() and _MEMORY_MAPS.read_bytes().count(b"\n") > 40_000:
+        from evojax_mo.runner.compiled import programs
+
+        programs._cache.clear()
+        jax.clear_caches()
+        gc.collect()
+
+
 _compilations = []
 jax.monitoring.register_event_duration_secs_listener(
     lambda event, seconds, **tags: (
