@@ -15,7 +15,8 @@ from jax import Array, lax
 from evojax_mo.core.errors import InputError
 from evojax_mo.core.precision import as_arrays
 from evojax_mo.kernels.blas import batches_lapack, one_blas_thread
-from evojax_mo.runner.devices import in_this_mode, usable_cores
+from evojax_mo.runner.devices import usable_cores
+from evojax_mo.runner.mode import REPEATABLE_ON_A_GPU, in_this_mode
 from evojax_mo.runner.progress import Progress
 
 Step = Callable[[Any, Any, Array], tuple[Any, Array]]
@@ -33,7 +34,9 @@ def _segment(step: Step, batched: bool) -> Any:
 
         return lax.fori_loop(jnp.int32(0), count, advance, (state, jnp.zeros(_SEGMENT)))
 
-    return jax.jit(jax.vmap(segment, (0, 0, None, None)) if batched else segment)
+    if not batched:
+        return jax.jit(segment)
+    return jax.jit(jax.vmap(segment, (0, 0, None, None)), compiler_options=REPEATABLE_ON_A_GPU)
 
 
 def iterate(

@@ -1,5 +1,6 @@
 """The one network that the learned methods share."""
 
+import functools
 from typing import Any
 
 import flax.linen as nn
@@ -10,15 +11,16 @@ from evojax_mo.core.precision import float_dtype
 
 
 class Perceptron(nn.Module):
-    """Dense layers of the given widths, with ReLU between them."""
+    """Dense layers of the given widths, with ReLU between them, in full precision on a GPU too."""
 
     widths: tuple[int, ...]
 
     @nn.compact
     def __call__(self, x: Array) -> Array:
+        dense = functools.partial(nn.Dense, param_dtype=float_dtype(), precision="highest")
         for width in self.widths[:-1]:
-            x = nn.relu(nn.Dense(width, param_dtype=float_dtype())(x))
-        return nn.Dense(self.widths[-1], param_dtype=float_dtype())(x)
+            x = nn.relu(dense(width)(x))
+        return dense(self.widths[-1])(x)
 
 
 Layers = list[tuple[Array, Array]]

@@ -24,9 +24,11 @@ from evojax_mo.io import read_hypergraph
 from evojax_mo.kernels import random
 from evojax_mo.kernels.links import Links
 from evojax_mo.kernels.platform import take
+from evojax_mo.kernels.rows import in_bounded_memory
 from evojax_mo.problems._graphs import as_graph, node_costs
 
-_WORKING_NUMBERS = 2**21
+_WORKING_NUMBERS = 2**21  # For one candidate.
+_GPU_WORKING_NUMBERS = 2**28  # For all that a GPU takes at once.
 _CONTACT_ODDS = 0.005, 0.02
 
 
@@ -57,10 +59,10 @@ def _contacts(x: Array, key: Array, data: Any, count: int, hyperedges: int) -> A
         turn = jnp.minimum((u[1:] * held).astype(jnp.int32), held - 1)
         picks = take(data["own"], jnp.maximum(data["starts"][:, None] + turn, 0))
         cells = picks * count + jnp.arange(count, dtype=jnp.int32)[None]
-        speaking = (active & (held > 0)).astype(float).ravel()
+        speaking = (active & (held > 0)).astype(jnp.int32).ravel()
         voices = jax.ops.segment_sum(speaking, cells.ravel(), hyperedges * count)
         each = -jnp.log1p(-(low + (high - low) * u[:1]))
-        hazard += each * data["links"].times(voices.reshape(hyperedges, count))
+        hazard += each * data["links"].times(voices.reshape(hyperedges, count).astype(float))
         after = active | (going[None] & (hazard > thresholds))
         return after, hazard, (after != active).any(0)
 
@@ -71,11 +73,12 @@ def _contacts(x: Array, key: Array, data: Any, count: int, hyperedges: int) -> A
 def _mean_reach(
     simulate: Callable[..., Array], total: int, x: Array, data: Any, key: Array
 ) -> Array:
-    """Candidates take turns, and simulations run in blocks, so that memory stays bounded."""
+    """Candidates and simulations run in blocks, so that memory stays bounded."""
     count = -(-total // -(-total * data["links"].work // _WORKING_NUMBERS))
 
-    @jax.custom_batching.sequential_vmap
-    def one(x: Array, data: Any, words: Array) -> Array:
+    def one(row: tuple[Array, Array], data: Any) -> Array:
+        x, words = row
+
         def block(item: tuple[Array, Array]) -> Array:
             reach = simulate(x, item[0], data, count).sum(0, dtype=float)
             return jnp.where(item[1] + jnp.arange(count) < total, reach, 0).sum()
@@ -84,7 +87,8 @@ def _mean_reach(
         keys = random.split(jax.random.wrap_key_data(words, impl="threefry2x32"), len(starts))
         return lax.map(block, (keys, starts)).sum() / total
 
-    return one(x, data, jax.random.key_data(key))
+    together = max(1, _GPU_WORKING_NUMBERS // (count * data["links"].work))
+    return in_bounded_memory(one, together)((x, jax.random.key_data(key)), data)
 
 
 def _priced_cascade(x: Array, data: Any, key: Array, simulations: int) -> Array:

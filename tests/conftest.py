@@ -29,6 +29,9 @@ def pytest_addoption(parser):
     parser.addoption(
         "--thorough", action="store_true", help="also the slow cases that repeat a path"
     )
+    parser.addoption(
+        "--gpu-forms", action="store_true", help="run what a GPU would: its kernels, and vmap"
+    )
     parser.addoption("--kills", type=int, default=1, help="how often the kill tests kill a job")
 
 
@@ -41,6 +44,23 @@ def pytest_configure(config):
         if platform.machine().lower() in ("x86_64", "amd64"):
             flags += " --xla_cpu_max_isa=AVX"  # Unoptimised code fuses multiply-adds erratically.
         os.environ["XLA_FLAGS"] = flags
+
+
+@pytest.fixture(autouse=True)
+def _chosen_forms(request):
+    from evojax_mo.kernels.platform import forms
+
+    with forms("gpu" if request.config.getoption("--gpu-forms") else None):
+        yield
+
+
+@pytest.fixture(params=["cpu", "gpu"])
+def each_form(request, _chosen_forms):
+    """The test runs with the kernels' forms for a CPU, and again with those for a GPU."""
+    from evojax_mo.kernels.platform import forms
+
+    with forms(request.param):
+        yield request.param
 
 
 @pytest.fixture

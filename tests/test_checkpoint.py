@@ -13,7 +13,7 @@ from helpers import LOWER, adjustable, assert_identical, assert_same
 
 import evojax_mo as emo
 from evojax_mo.io import _files
-from evojax_mo.runner import checkpoint, devices, identity
+from evojax_mo.runner import checkpoint, identity
 from evojax_mo.runner.compiled import chunk, driver, programs
 from evojax_mo.runner.progress import Progress
 
@@ -230,16 +230,3 @@ def test_a_begun_run_shrinks_only_if_its_results_stay_the_same(rounding, monkeyp
                 run(chunk_size=2)
         else:
             assert_same(expected, run(chunk_size=2))
-
-
-def test_an_accelerators_chunk_follows_its_memory_and_its_share():
-    class Card:
-        platform = "gpu"
-
-        def __init__(self, gigabytes):
-            self.memory_stats = lambda: {"bytes_limit": gigabytes * 2**30}
-
-    example = emo.Snapshot(np.zeros((100, 30), np.float32), *[None] * 6)
-    lanes = functools.partial(devices.default_lanes, example=example)
-    assert [lanes([Card(size)], runs=10**5) for size in (1, 4, 80)] == [512, 2048, 4096]
-    assert [lanes([Card(80)] * count, runs=1000) for count in (1, 4)] == [1024, 256]

@@ -10,7 +10,9 @@ from scipy import stats
 
 from evojax_mo.kernels import (
     dominance,
+    genes,
     host_volume,
+    least,
     native,
     platform,
     random,
@@ -87,7 +89,7 @@ def test_uniform_numbers_coins_and_neighbouring_keys_are_independent(x64):
 @pytest.mark.parametrize("shape", [(1, 12), (20, 30)])
 def test_each_gene_changes_once_and_independently_at_any_rate(shape):
     def changes(key, rate):
-        return random.change_genes(key, jnp.zeros(shape), rate, lambda x, j, u: x + j + 1.0)
+        return genes.change_genes(key, jnp.zeros(shape), rate, lambda x, j, u: x + j + 1.0)
 
     sample = jax.jit(jax.vmap(changes, (0, None)))
     keys, size = jax.random.split(jax.random.key(0), 4000), np.prod(shape)
@@ -100,14 +102,14 @@ def test_each_gene_changes_once_and_independently_at_any_rate(shape):
 
 
 def test_running_totals_saturate_where_they_would_overflow():
-    totals = random._running_total(jnp.full(40, 2**28, jnp.int32), 2**29)
+    totals = genes._running_total(jnp.full(40, 2**28, jnp.int32), 2**29)
     np.testing.assert_array_equal(totals, [2**28] + [2**29] * 39)
 
 
 @given(arrays(np.float32, (9, 6), elements=st.integers(0, 5)), arrays(bool, 9))
 def test_both_forms_of_the_smallest_values_agree_with_numpy(matrix, rows):
     expected = np.sort(np.where(rows[:, None], matrix, np.inf), 0)[:3]
-    for form in (sorting.plain_smallest, sorting.scanned_smallest):
+    for form in (least.plain_smallest, least.scanned_smallest):
         np.testing.assert_array_equal(jax.jit(form, static_argnums=2)(matrix, rows, 3), expected)
 
 
@@ -117,10 +119,9 @@ def cell_cover(boxes):
     return (corners[None] <= boxes[:, None]).all(-1), corners.T
 
 
-@pytest.mark.parametrize("device", ["cpu", "other"])
-def test_exclusive_and_shared_volumes_agree_with_counting_cells(device, monkeypatch):
-    monkeypatch.setattr(volume, "by_platform", lambda *args, **forms: forms[device](*args))
-    exclusive = jax.jit(lambda boxes: volume.exclusive_volumes.__wrapped__(boxes))
+@pytest.mark.usefixtures("each_form")
+def test_exclusive_and_shared_volumes_agree_with_counting_cells():
+    exclusive = volume.exclusive_volumes
     areas = jax.jit(lambda *args: volume.shared_areas(*args))
     samples = jax.jit(lambda *args: volume.shared_samples(*args))
     rng = np.random.default_rng(0)
@@ -153,7 +154,7 @@ def test_a_native_scan_is_a_scan_and_steps_aside_for_a_sort():
 
     items = np.random.default_rng(0).random((7, 300), np.float32)
     for step, found in (smooth, set()), (sorted_step, {"sort"}):
-        assert native.obstacles(jax.make_jaxpr(step)(items[0], items[0]).jaxpr) == found
+        assert native.obstacles(jax.make_jaxpr(step)(items[0], items[0])) == found
         ours = jax.jit(native.native_scan, static_argnums=0)(step, items[0], items)
         for a, b in zip(ours, jax.lax.scan(step, items[0], items), strict=True):
             np.testing.assert_allclose(a, b, rtol=1e-6)
@@ -226,6 +227,7 @@ def test_the_nearest_centre_is_the_first_of_the_closest(rows):
         np.testing.assert_array_equal(jax.jit(form)(points.T, centres), expected)
 
 
+@pytest.mark.usefixtures("each_form")
 @pytest.mark.parametrize("m", [2, 3])
 @given(st.integers(0, 2**31))
 def test_a_newcomer_leaves_the_fronts_that_a_new_sort_finds(m, seed):

@@ -130,8 +130,8 @@ def test_every_device_gets_work():
     code = """
 import jax, evojax_mo as emo
 from evojax_mo.runner.compiled.chunk import Station
-used, by_lane = set(), Station._arrays_by_lane
-Station._arrays_by_lane = lambda self, c: used.update(c.spent.devices()) or by_lane(self, c)
+used, reasons = set(), Station._reasons
+Station._reasons = lambda self, c, spent: used.update(c.spent.devices()) or reasons(self, c, spent)
 problem = emo.Problem(lambda x: (x[0], 1 - x[0]), emo.Real(0, 1))
 emo.run(emo.NSGA2(4), problem, seeds=200, evaluations=400, chunk_size=2)
 assert used == set(jax.devices()) and len(used) == 2, used

@@ -13,7 +13,7 @@ from scipy.spatial.distance import cdist, pdist
 import evojax_mo as emo
 from evojax_mo.algorithms import Population
 from evojax_mo.indicators import coulomb_energy, cover, cover_assignment, riesz_energy
-from evojax_mo.kernels import sorting
+from evojax_mo.kernels import least
 from evojax_mo.selection import Energy, Preference
 
 SETS = arrays(float, st.tuples(st.integers(1, 12), st.just(3)), elements=st.integers(0, 5))
@@ -40,7 +40,7 @@ def test_a_proper_score_is_finite_exactly_where_nothing_dominates(f):
 
 def test_both_forms_of_the_nearest_few_are_a_sort():
     values = np.random.default_rng(0).integers(0, 30, 105).astype(np.float32)
-    for form in sorting.scanned_nearly_least, sorting.plain_nearly_least:
+    for form in least.scanned_nearly_least, least.plain_nearly_least:
         found = jax.jit(form, static_argnums=1)(values, 11)
         np.testing.assert_array_equal(found, np.argsort(values, kind="stable")[:11])
 

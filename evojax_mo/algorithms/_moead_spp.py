@@ -13,7 +13,7 @@ from evojax_mo.algorithms._moead import MOEAD, _nearness, _Sequence
 from evojax_mo.core.algorithm import Context
 from evojax_mo.core.module import Module, choice, number, size
 from evojax_mo.core.population import Candidates, Population
-from evojax_mo.kernels import random, sorting
+from evojax_mo.kernels import least, random
 from evojax_mo.kernels.platform import fence, overwrite, take
 from evojax_mo.pareto._geometry import highest, lowest
 from evojax_mo.pareto._proper import scores_of, worst_trade
@@ -160,7 +160,7 @@ class MOEADSPP(MOEAD):
         along = sum(gap * w for gap, w in zip(gaps, weight, strict=True))
         sines = 1 - along**2 / (sum(gap * gap for gap in gaps) * (weight**2).sum())
         sines = jnp.where(held.violation <= 0, jnp.where(sines > 0, sines, 0), 2)
-        return sorting.nearly_least(sines, self.neighbours)
+        return least.nearly_least(sines, self.neighbours)
 
     def _identified(self, key: Array, state: _State, child: Population) -> tuple[_Sequence, Array]:
         """The subproblems after the purge, and whether the child is to be turned away."""

@@ -7,7 +7,7 @@ from evojax_mo.algorithms._base import Genetic
 from evojax_mo.core.algorithm import Context
 from evojax_mo.core.population import Candidates, Population
 from evojax_mo.operators import MatingPool
-from evojax_mo.selection import crowded_survival
+from evojax_mo.selection._crowded import crowded_order
 
 
 class NSGA2(Genetic):
@@ -26,7 +26,9 @@ class NSGA2(Genetic):
     """
 
     def init(self, key: Array, context: Context, population: Population) -> Population:
-        return population.take(crowded_survival(population, self.population_size))
+        violation = population.violation if context.n_constraints else None
+        best = crowded_order(population.f, population.mask, violation, self.population_size)
+        return population.take(best)
 
     def ask(self, key: Array, context: Context, state: Population) -> tuple[Candidates, Population]:
         pool = MatingPool(state, jnp.arange(state.size))  # The state is best first.

@@ -10,10 +10,10 @@ from evojax_mo.algorithms._base import Genetic, feasible_or_all
 from evojax_mo.core.algorithm import Context
 from evojax_mo.core.module import Module, size, switch
 from evojax_mo.core.population import Candidates, Population
-from evojax_mo.kernels import sorting
+from evojax_mo.kernels import least, sorting
 from evojax_mo.kernels.platform import fence, take
 from evojax_mo.operators import MatingPool
-from evojax_mo.pareto._geometry import lowest, squared_distances, unit_rows
+from evojax_mo.pareto._geometry import lowest, squared_gaps, unit_rows
 from evojax_mo.pareto._units import Units
 from evojax_mo.selection._partitions import refined
 from evojax_mo.selection._preference import MAX_PAIRWISE
@@ -103,7 +103,7 @@ class OneByOneEA(Genetic):
         units = state.units and state.units.completed(pool)
         f = f if units is None else f * units.factors[None]
         f, directions = fence((f / jnp.maximum(f.max(), 1e-30), unit_rows(f)))
-        apart = fence(squared_distances(directions, directions) / 2)  # One minus the cosine.
+        apart = fence(squared_gaps(directions) / 2)  # One minus the cosine.
         done = _one_by_one(f, apart, feasible, state.threshold, n)
         classes = sorting.ordinals(pool.violation[None])[0]
         kept = sorting.argsort(done.turns, classes)[:n]
@@ -112,6 +112,6 @@ class OneByOneEA(Genetic):
         factor = jnp.exp(((done.rounds == 0).sum() / n - 1) / context.n_obj)
         factor = jnp.where(feasible.any() & (done.dominated <= n), factor, 1)
         nearest = min(math.ceil(n / 10), 16)
-        room = sorting.smallest(take(apart, kept)[:, kept], feasible_or_all(survivors), nearest)
+        room = least.smallest(take(apart, kept)[:, kept], feasible_or_all(survivors), nearest)
         places = refined(take(classes, kept).clip(max=n), take(done.rounds, kept), -room.sum(0))
         return _State(survivors, places, ideal, jnp.clip(state.threshold * factor, 1e-12, 2), units)

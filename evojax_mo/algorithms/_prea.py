@@ -10,10 +10,10 @@ from evojax_mo.algorithms._base import Genetic, feasible_or_all
 from evojax_mo.core.algorithm import Context
 from evojax_mo.core.module import Module, number, size
 from evojax_mo.core.population import Candidates, Population
-from evojax_mo.kernels import random, sorting
+from evojax_mo.kernels import least, random, sorting
 from evojax_mo.kernels.platform import fence
 from evojax_mo.operators import MatingPool
-from evojax_mo.pareto._geometry import highest, lowest, squared_distances
+from evojax_mo.pareto._geometry import highest, lowest, squared_gaps
 from evojax_mo.selection import Measure, Preference
 from evojax_mo.selection._measure import Scorer
 from evojax_mo.selection._preference import MAX_PAIRWISE, compact
@@ -35,16 +35,15 @@ def _shifted(population: Population, ideal: Array) -> Population:
 
 def _leads(f: Array) -> Array:
     """(n, n) the logarithm of the column's ratio indicator over the row. Dominated is negative."""
-    ahead = functools.reduce(jnp.maximum, (c[:, None] - c[None] for c in fence(jnp.log(f.T))))
-    return fence(
-        jnp.where(jnp.eye(len(f), dtype=bool), jnp.inf, jnp.where(ahead > 0, ahead, -ahead.T))
-    )
+    gaps = [c[:, None] - c[None] for c in fence(jnp.log(f.T))]
+    most, fewest = functools.reduce(jnp.maximum, gaps), functools.reduce(jnp.minimum, gaps)
+    return fence(jnp.where(jnp.eye(len(f), dtype=bool), jnp.inf, jnp.where(most > 0, most, fewest)))
 
 
 class _Fitness(Measure):
     def __call__(self, key: Array, f: Array, mask: Array) -> Scorer:
         leads = _leads(f)
-        return lambda contest: (-sorting.smallest(leads, contest.members, 1)[0],)
+        return lambda contest: (-least.smallest(leads, contest.members, 1)[0],)
 
 
 class _ParallelDistance(Measure):
@@ -52,8 +51,8 @@ class _ParallelDistance(Measure):
 
     def __call__(self, key: Array, f: Array, mask: Array) -> Scorer:
         flat = fence(f - f.mean(1, keepdims=True))
-        gaps = fence(jnp.where(jnp.eye(len(f), dtype=bool), jnp.inf, squared_distances(flat, flat)))
-        return lambda contest: (-sorting.smallest(gaps, contest.members, 1)[0],)
+        gaps = fence(jnp.where(jnp.eye(len(f), dtype=bool), jnp.inf, squared_gaps(flat)))
+        return lambda contest: (-least.smallest(gaps, contest.members, 1, is_symmetric=True)[0],)
 
 
 class PREA(Genetic):
@@ -95,7 +94,7 @@ class PREA(Genetic):
     def tell(self, key: Array, context: Context, state: _State, offspring: Population) -> _State:
         pool, n = state.population.join(offspring), self.population_size
         shifted, feasible = _shifted(pool, state.ideal), pool.violation <= 0
-        fitness = sorting.smallest(_leads(shifted.f), feasible, 1)[0]
+        fitness = least.smallest(_leads(shifted.f), feasible, 1)[0]
         front = feasible & (fitness >= 0)
 
         def fittest() -> Any:

@@ -11,7 +11,7 @@ import jax
 from evojax_mo import _targets
 from evojax_mo.cli.output import print_json, stop_on_termination
 from evojax_mo.core.errors import InputError
-from evojax_mo.studies import Study
+from evojax_mo.studies import Study, join_processes
 from evojax_mo.studies._file import read_study
 from evojax_mo.studies._report import disagreements
 
@@ -43,14 +43,7 @@ def _join(arguments: argparse.Namespace) -> bool:
         raise InputError(
             "Give --coordinator as HOST:PORT, and --process-id from 0 to processes - 1."
         )
-    local = given[0] is not None and given[0].startswith(("localhost:", "127."))
-    try:
-        jax.distributed.initialize(*given, coordinator_bind_address=given[0] if local else None)
-    except (ValueError, RuntimeError) as error:
-        raise InputError(
-            f"The processes could not be joined ({error}). Outside SLURM, Open MPI and Kubernetes, "
-            "give --coordinator, --processes and --process-id."
-        ) from None
+    join_processes(*given)
     return True
 
 

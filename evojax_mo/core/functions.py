@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.extend.core import ClosedJaxpr
 
 from evojax_mo.core import closures
 from evojax_mo.core.errors import InputError
+from evojax_mo.core.jaxprs import bare, programs_in
 from evojax_mo.core.module import hashable
 
 
@@ -98,13 +98,12 @@ def output_of(name: str, function: Callable[[Any], Any], row: np.ndarray, code: 
     return output
 
 
-def _constants(closed: ClosedJaxpr) -> list[Any]:
-    found = list(closed.consts)
-    for equation in closed.jaxpr.eqns:
+def _constants(program: Any) -> list[Any]:
+    found = list(getattr(program, "consts", ()))
+    for equation in program.eqns:
         for value in equation.params.values():
-            for item in value if isinstance(value, tuple) else (value,):
-                if isinstance(item, ClosedJaxpr):
-                    found += _constants(item)
+            for inner in programs_in(value):
+                found += _constants(inner)
     return found
 
 
@@ -129,7 +128,7 @@ def trace(function: Callable[..., Any], *arguments: Any) -> Trace:
     the function reads, it would go on running the old program.
     """
     closed = jax.make_jaxpr(lambda *args: function(*args))(*arguments)
-    text = re.sub(r" at 0x[0-9a-fA-F]+", "", str(closed.jaxpr))
+    text = re.sub(r" at 0x[0-9a-fA-F]+", "", str(bare(closed)))
     digest = hashlib.sha256(text.encode())
     for constant in _constants(closed):
         if isinstance(constant, jax.core.Tracer):

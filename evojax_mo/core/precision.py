@@ -94,3 +94,12 @@ def as_arrays(tree: Tree) -> Tree:
         return jax.device_put(array)
 
     return jax.tree.map(convert, tree)
+
+
+def full_products() -> contextlib.AbstractContextManager[None]:
+    """A block in which matrix products keep all their digits, unless the user has chosen otherwise.
+
+    By default, a GPU rounds the factors of a float32 product to three digits (TF32).
+    """
+    is_chosen = jax.default_matmul_precision.value is not None
+    return contextlib.nullcontext() if is_chosen else jax.default_matmul_precision("highest")

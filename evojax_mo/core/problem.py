@@ -29,7 +29,7 @@ from evojax_mo.core.names import (
 )
 from evojax_mo.core.noise import Noise, read_noise
 from evojax_mo.core.population import Candidates, total_violation
-from evojax_mo.core.precision import as_arrays, float_dtype, is_x64
+from evojax_mo.core.precision import as_arrays, float_dtype, full_products, is_x64
 from evojax_mo.core.pymoo_adapter import PymooAdapter, space_of
 from evojax_mo.core.spaces import Permutation, Space
 from evojax_mo.core.spaces.base import RepairFunction
@@ -488,19 +488,18 @@ class Problem(Module):
     def _call(self, function: Any, x: Array, key: Array | None, may_draw: bool = True) -> Any:
         data = () if self.data is None else (as_arrays(self.data),)
         randomness = {"key": key} if self.noisy and may_draw else {}
-        if (
-            isinstance(self.space, Permutation)
-            and is_x64()
-            and closures.holds_foreign_code(function)
-        ):
-            # Products of places must not wrap. A function that insists on int32 gets that.
-            with contextlib.suppress(TypeError):
-                return function(self.space.decode(x.astype(np.int64)), *data, **randomness)
-        return function(self.space.decode(x), *data, **randomness)
+        is_order = isinstance(self.space, Permutation)
+        with full_products():
+            if is_order and is_x64() and closures.holds_foreign_code(function):
+                # Products of places must not wrap. A function that insists on int32 gets that.
+                with contextlib.suppress(TypeError):
+                    return function(self.space.decode(x.astype(np.int64)), *data, **randomness)
+            return function(self.space.decode(x), *data, **randomness)
 
     def _change(self, x: Array, bit: Any) -> Array:
         data = () if self.data is None else (as_arrays(self.data),)
-        return as_vector(self.delta(x, jnp.asarray(bit), *data))
+        with full_products():
+            return as_vector(self.delta(x, jnp.asarray(bit), *data))
 
     def _values(self, asked: Candidates, key: Array) -> tuple[Array, Array]:
         """`_traced`, through `delta` where the candidates allow it."""

@@ -16,6 +16,7 @@ from evojax_mo.design._instances import stand_ins
 from evojax_mo.design._journal import Journal
 from evojax_mo.design._space import Configuration, DesignSpace, key_of
 from evojax_mo.runner.arguments import context_for
+from evojax_mo.runner.cluster import answering_termination
 from evojax_mo.runner.compile_cache import outline
 from evojax_mo.runner.defaults import Defaults
 from evojax_mo.runner.devices import read_devices
@@ -136,7 +137,9 @@ class Trials:
             groups[own[0].problem, outline(job.recipe.engine)].append(job)
         try:
             spread = self._devices, self._lanes, self.progress
-            self.compiling += run_groups(list(groups.values()), *spread)
+            with answering_termination():
+                compiling, self._lanes = run_groups(list(groups.values()), *spread)
+            self.compiling += compiling
         finally:
             found = {}
             for own, job, algorithm in jobs:

@@ -28,8 +28,9 @@ from evojax_mo.pareto._rank import host_first_front
 from evojax_mo.pareto._weights import read_weights
 from evojax_mo.problems._qubo import all_values, check_enumerable, strings
 from evojax_mo.runner.arguments import read_seeds
-from evojax_mo.runner.devices import in_this_mode, usable_cores
+from evojax_mo.runner.devices import usable_cores
 from evojax_mo.runner.engine import Snapshot
+from evojax_mo.runner.mode import in_this_mode
 from evojax_mo.runner.progress import Progress
 from evojax_mo.runner.records import installed_memory, stack_padded_sets
 from evojax_mo.runner.result import Result

@@ -9,6 +9,8 @@ import jax.numpy as jnp
 from jax import lax
 from jax.core import eval_jaxpr
 
+from evojax_mo.core.jaxprs import bare
+
 
 def branch(flag: Any, yes: Callable[[], Any], no: Callable[[], Any]) -> Any:
     """`lax.cond`, which for a Python flag traces only the side that is taken."""
@@ -36,7 +38,7 @@ def switch_closures(
 
     def captured(make: Callable[[], Any]) -> list[Any]:
         closed, shape = jax.make_jaxpr(make(), return_shape=True)(example)
-        bodies.append(closed.jaxpr)
+        bodies.append(bare(closed))
         shapes.append(shape)
         return list(closed.consts)
 
@@ -45,7 +47,7 @@ def switch_closures(
     every = list(dict.fromkeys(name for own in names for name in own))
 
     def prepare(i: int) -> list[Any]:
-        own = dict(zip(names[i], eval_jaxpr(stages[i].jaxpr, stages[i].consts), strict=True))
+        own = dict(zip(names[i], eval_jaxpr(bare(stages[i]), stages[i].consts), strict=True))
         return [own[name] if name in own else jnp.zeros(*name[0]) for name in every]
 
     def choose(function: Callable[..., Any], *args: Any) -> Any:

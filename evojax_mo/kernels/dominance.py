@@ -13,11 +13,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from evojax_mo.kernels import bit_sets
 from evojax_mo.kernels.platform import by_platform, fence, place, take
 
 _UNROLLED_WORDS = 16
 _UNROLLED_OBJECTIVES = 4
 _SWEEP_FROM = 1024
+_MOST_SQUARED = 512  # Points whose newcomer is placed in fixed steps, on a GPU.
 
 
 def plain_fronts(levels: Array, valid: Array, needed: Any) -> Array:
@@ -36,8 +38,17 @@ def plain_fronts(levels: Array, valid: Array, needed: Any) -> Array:
     return lax.while_loop(lambda carry: (carry[0] < n).sum() < goal, peel, start)[0]
 
 
-def _dominators(levels: Array) -> Array:
-    """(words, n) uint32: bit b of word w is set for point i if point 32w + b dominates it."""
+def _beats(columns: Array) -> Array:
+    """(n, n) whether the row's point dominates the column's, for objectives (m, n)."""
+    no_worse = functools.reduce(operator.and_, (own[:, None] <= own[None] for own in columns))
+    return no_worse & functools.reduce(operator.or_, (own[:, None] < own[None] for own in columns))
+
+
+def _dominators_at_once(levels: Array) -> Array:
+    return bit_sets.packed(_beats(levels))
+
+
+def _dominators_in_turn(levels: Array) -> Array:
     m, n = levels.shape
     words = -(-n // 32)
     rivals = fence(jnp.pad(levels, ((0, 0), (0, words * 32 - n))).reshape(m, words, 32))
@@ -57,10 +68,9 @@ def _dominators(levels: Array) -> Array:
     return lax.fori_loop(0, 32 // count, lambda i, p: add_bits(i * count, count, p), empty)
 
 
-def _pack(flags: Array, words: int) -> Array:
-    grid = jnp.pad(flags, (0, words * 32 - len(flags))).reshape(words, 32)
-    weights = np.uint32(1) << np.arange(32, dtype=np.uint32)[None]
-    return jnp.where(grid, weights, np.uint32(0)).sum(1, dtype=jnp.uint32)
+def _dominators(levels: Array) -> Array:
+    """(words, n) for each point, the bit set of those that dominate it."""
+    return by_platform(levels, cpu=_dominators_in_turn, other=_dominators_at_once)
 
 
 def _any_dominator(dominators: Array, among: Array) -> Array:
@@ -80,7 +90,6 @@ def _any_dominator(dominators: Array, among: Array) -> Array:
 def packed_fronts(levels: Array, valid: Array, needed: Any) -> Array:
     n = levels.shape[1]
     dominators = _dominators(levels)
-    words = len(dominators)
 
     def count(packed: Array) -> Array:
         return lax.population_count(packed).sum(dtype=jnp.int32)
@@ -89,9 +98,9 @@ def packed_fronts(levels: Array, valid: Array, needed: Any) -> Array:
         ranks, left, front = carry
         free = valid & (ranks == n) & ~_any_dominator(dominators, left)
         ranks = fence(jnp.where(free, front, ranks))
-        return ranks, _pack(valid & (ranks == n), words), front + 1
+        return ranks, bit_sets.packed(valid & (ranks == n)), front + 1
 
-    everyone = _pack(valid, words)
+    everyone = bit_sets.packed(valid)
     spare = jnp.maximum(count(everyone) - needed, 0)
     start = jnp.full(n, n, jnp.int32), everyone, jnp.int32(0)
     return lax.while_loop(lambda carry: count(carry[1]) > spare, peel, start)[0]
@@ -137,12 +146,8 @@ def fronts(levels: Array, valid: Array, needed: Any) -> Array:
     return packed_fronts(levels, valid, needed)
 
 
-def with_newcomer(ranks: Array, f: Array, valid: Array) -> Array:
-    """`fronts` of all of `f` (n, m), given those of all rows but the last as `ranks` (n - 1,).
-
-    A newcomer pushes the points that it dominates back by one front at most, and they push others.
-    It costs O(m n) for each point that moves. The ranks of rows that are not valid are not read.
-    """
+def pushed_newcomer(ranks: Array, f: Array, valid: Array) -> Array:
+    """Each point that has moved pushes the next, at O(m n) for each."""
     columns, index = fence(f.T), jnp.arange(len(f), dtype=jnp.int32)
 
     def compared(i: Array, order: Callable[[Array, Array], Array]) -> Array:
@@ -162,3 +167,41 @@ def with_newcomer(ranks: Array, f: Array, valid: Array) -> Array:
     own = jnp.where(compared(last, operator.gt), ranks + 1, 0).max()
     start = jnp.where(index == last, own, ranks), 0 * index, jnp.where(valid[-1], last, -1)
     return jnp.where(valid, lax.while_loop(lambda carry: carry[2] >= 0, push, start)[0], len(f))
+
+
+def squared_newcomer(ranks: Array, f: Array, valid: Array) -> Array:
+    """In a fixed number of steps, which cost O(n^3 log(n) / 32) together.
+
+    A point moves if a chain leads to it from the newcomer, in which each point dominates the next
+    and lies one front ahead of it. Squaring that relation lets one step cover about sqrt(n) links.
+    """
+    n = len(f)
+    if n > _MOST_SQUARED:
+        return pushed_newcomer(ranks, f, valid)
+    columns = fence(f.T)
+    newcomer = columns[:, -1:]
+    is_ahead = (columns <= newcomer).all(0) & (columns < newcomer).any(0) & valid
+    is_newcomer = jnp.arange(n) == n - 1
+    # The newcomer counts as having moved back from the last front that dominates it.
+    ranks = jnp.pad(ranks, (0, 1))
+    ranks = jnp.where(is_newcomer, jnp.where(is_ahead, ranks, -1).max(), ranks)
+    pushes = _beats(columns) & (ranks[:, None] + 1 == ranks[None]) & valid[:, None] & valid[None]
+    pushers = bit_sets.packed(pushes | jnp.eye(n, dtype=bool))
+    squarings = n.bit_length() // 2
+    for _ in range(squarings):
+        pushers = bit_sets.squared(pushers)
+
+    def spread(_: Array, moved: Array) -> Array:
+        return bit_sets.packed((pushers & moved[:, None]).any(0))
+
+    moved = lax.fori_loop(0, (n - 2) // 2**squarings, spread, bit_sets.packed(is_newcomer))
+    return jnp.where(valid, ranks + (pushers & moved[:, None]).any(0), n)
+
+
+def with_newcomer(ranks: Array, f: Array, valid: Array) -> Array:
+    """`fronts` of all of `f` (n, m), given those of all rows but the last as `ranks` (n - 1,).
+
+    A newcomer pushes the points that it dominates back by one front at most, and they push others.
+    The ranks of rows that are not valid are not read.
+    """
+    return by_platform(ranks, f, valid, cpu=pushed_newcomer, other=squared_newcomer)

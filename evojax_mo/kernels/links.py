@@ -13,6 +13,7 @@ from jax import Array, lax
 
 from evojax_mo.core.module import Module, static
 from evojax_mo.kernels.platform import fence, take
+from evojax_mo.kernels.sums import group_sums
 
 _DENSE_FROM = 1 / 32
 _PACKED_FROM = 1 / 256
@@ -70,6 +71,8 @@ class Links(Module):
         return self.height if self.table is not None else max(self.height, len(self.rows))
 
     def _summed(self, terms: Array) -> Array:
+        if jnp.issubdtype(terms.dtype, jnp.floating):
+            return group_sums(terms, self.rows, self.height, are_rising=True)
         return jax.ops.segment_sum(terms, self.rows, self.height, indices_are_sorted=True)
 
     def _over_words(self, x: Array, each: Any, combine: Any) -> Array:

@@ -5,11 +5,14 @@ which is most of the cost of a loop over small arrays. For loops over a few hund
 that by marking them as a "small call". The same mark works on larger ones, provided that they hold
 only operations which XLA can write inline: no sort, matrix product or library call. Scatters are
 rewritten as loops.
+
+This leans on parts of JAX that may change. If it fails, the ordinary program is used instead.
 """
 
 import functools
 import itertools
 import math
+import warnings
 from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
 
@@ -17,8 +20,10 @@ import jax
 import numpy as np
 from jax import Array
 from jax.experimental.xla_metadata import set_xla_metadata
-from jax.extend.core import ClosedJaxpr, Jaxpr
+from jax.extend.core import Jaxpr
 
+from evojax_mo.core.errors import RunWarning
+from evojax_mo.core.jaxprs import bare, programs_in
 from evojax_mo.kernels import scatter
 from evojax_mo.kernels.platform import by_platform
 
@@ -47,14 +52,14 @@ def _glimpse(array: Any) -> Any:
     return plain[(0,) * plain.ndim].astype(bool).astype("int32")
 
 
-def _kernel_of(closed: ClosedJaxpr) -> list[Array]:
+def _kernel_of(closed: Any) -> list[Array]:
     """The program's outputs, from one native function.
 
     XLA aborts on such a function if it leaves an argument unread. So each is glimpsed, and comes
     through a barrier, lest XLA find it constant and put its value in its place.
     """
     traced = [isinstance(value, jax.core.Tracer) for value in closed.consts]
-    program = scatter.without_scatters(closed.jaxpr)
+    program = scatter.without_scatters(bare(closed))
 
     def kernel(*given: Any) -> tuple[list[Any], Any]:
         rest = iter(given)
@@ -68,16 +73,59 @@ def _kernel_of(closed: ClosedJaxpr) -> list[Array]:
     return jax.lax.optimization_barrier(outputs)[0]
 
 
+def _inside_a_loop_with_a_scatter(values: Array) -> list[Array]:
+    def loop() -> Array:
+        return jax.lax.scan(lambda own, i: (own.at[i].add(1), None), values, values)[0]
+
+    return _kernel_of(jax.make_jaxpr(loop)())
+
+
+@functools.cache
+def _is_supported() -> bool:
+    """Whether this version of JAX takes the rewrite. If it does not, the user is told once."""
+    try:
+        jax.jit(_inside_a_loop_with_a_scatter).lower(jax.ShapeDtypeStruct((2,), np.int32))
+    except Exception as error:
+        _give_notice(error)
+        return False
+    return True
+
+
+def _give_notice(error: Exception) -> None:
+    warnings.warn(
+        f"With JAX {jax.__version__}, evojax_mo cannot build its fastest programs for a CPU "
+        f"({type(error).__name__}: {error}). Runs stay correct, but may be several times slower. "
+        "Update evojax_mo, or install an older JAX.",
+        RunWarning,
+        stacklevel=1,
+    )
+
+
+def _rewritten(function: Callable[[], Tree], suits: Callable[[Jaxpr], bool]) -> Tree:
+    """``function()``, as one native function if its program `suits` and JAX allows it."""
+    if not _is_supported():
+        return function()
+    closed, shape = jax.make_jaxpr(function, return_shape=True)()
+    try:
+        if suits(bare(closed)):
+            values = _kernel_of(closed)
+        else:
+            values = jax.core.eval_jaxpr(bare(closed), closed.consts)
+    except Exception as error:  # The function itself has been traced, so the fault is not in it.
+        _give_notice(error)
+        return function()
+    return jax.tree.unflatten(jax.tree.structure(shape), values)
+
+
 def as_one_kernel(function: Callable[..., Tree], *args: Any) -> Tree:
     """``function(*args)`` as one native function. Use it only for a CPU."""
-    closed, shape = jax.make_jaxpr(lambda: function(*args), return_shape=True)()
-    return jax.tree.unflatten(jax.tree.structure(shape), _kernel_of(closed))
+    return _rewritten(lambda: function(*args), lambda program: True)
 
 
 def _cpu_equations(jaxpr: Jaxpr) -> Iterator[Any]:
     for equation in jaxpr.eqns:
         yield equation
-        inner = [p for value in equation.params.values() for p in scatter.inner_programs(value)]
+        inner = [p for value in equation.params.values() for p in programs_in(value)]
         if platforms := equation.params.get("branches_platforms"):
             inner = [next(b for b, p in zip(inner, platforms, strict=True) if not p or "cpu" in p)]
         for program in inner:
@@ -103,53 +151,17 @@ def natively(function: Callable[[], Tree], largest: float = math.inf) -> Tree:
 
     A native function has one thread, so no array in it may have over `largest` elements.
     """
-    closed, shape = jax.make_jaxpr(function, return_shape=True)()
-    made = (value.aval for equation in _cpu_equations(closed.jaxpr) for value in equation.outvars)
-    if obstacles(closed.jaxpr) or any(array.size > largest for array in made):
-        values = jax.core.eval_jaxpr(closed.jaxpr, closed.consts)
-    else:
-        values = _kernel_of(closed)
-    return jax.tree.unflatten(jax.tree.structure(shape), values)
+
+    def suits(program: Jaxpr) -> bool:
+        made = (value.aval for equation in _cpu_equations(program) for value in equation.outvars)
+        return not obstacles(program) and all(array.size <= largest for array in made)
+
+    return _rewritten(function, suits)
 
 
 def native_scan(step: Callable[..., Any], carry: Any, items: Any) -> Any:
     """`lax.scan`, `natively`."""
     return natively(lambda: jax.lax.scan(step, carry, items))
-
-
-def row_by_row(function: Callable[[Any, Any], Tree]) -> Callable[[Any, Any], Tree]:
-    """``function(row, shared)``, which under `vmap` on a CPU takes one row after another.
-
-    That suits a loop over a state that fits the cache for one row, and not for a whole batch. The
-    function may hold only what `as_one_kernel` takes. Other devices batch it as usual.
-    """
-
-    def in_turn(rows: Any, shared: Any) -> Any:
-        return as_one_kernel(lambda: jax.lax.map(lambda row: function(row, shared), rows))
-
-    @jax.custom_batching.custom_vmap
-    def many(rows: Any, shared: Any) -> Any:
-        return by_platform(rows, shared, cpu=in_turn, other=jax.vmap(function, (0, None)))
-
-    @many.def_vmap
-    def merge_axes(size: int, batched: Any, rows: Any, shared: Any) -> Any:
-        rows = rows if batched[0] else jax.lax.broadcast(rows, (size,))
-        if any(jax.tree.leaves(batched[1])):
-
-            def one(i: Any) -> Any:
-                return many(
-                    rows[i], jax.tree.map(lambda a, b: a[i] if b else a, shared, batched[1])
-                )
-
-            found = jax.lax.map(one, jax.numpy.arange(size))
-        else:
-            found = many(rows.reshape(-1, *rows.shape[2:]), shared)
-            found = jax.tree.map(lambda a: a.reshape(size, -1, *a.shape[1:]), found)
-        return found, jax.tree.map(lambda _: True, found)
-
-    return lambda row, shared: jax.tree.map(
-        lambda a: a[0], many(jax.numpy.asarray(row)[None], shared)
-    )
 
 
 def summed(term: Callable[[Any], Any], count: int) -> Any:

@@ -1,5 +1,6 @@
 """Small tools for steering XLA."""
 
+import contextlib
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -11,9 +12,22 @@ from jax.experimental.xla_metadata import set_xla_metadata
 Tree = TypeVar("Tree")
 
 
+# Within ``with forms("cpu")`` or ``with forms("gpu")``, only those forms of the kernels are traced.
+# Either kind is correct on any device, so a CPU can test what a GPU runs.
+forms = jax.make_user_context(default_value=None)
+
+
+def forms_for_this_machine() -> contextlib.AbstractContextManager[Any]:
+    """Where there is only a CPU, spare the tracing of the other forms."""
+    is_open = forms.value is None and jax.default_backend() == "cpu"
+    return forms("cpu") if is_open else contextlib.nullcontext()
+
+
 def by_platform(*args: Any, cpu: Callable[..., Any], other: Callable[..., Any]) -> Any:
     """Call `cpu` where the program is compiled for a CPU, else `other`."""
-    return lax.platform_dependent(*args, cpu=cpu, default=other)
+    if forms.value is None:
+        return lax.platform_dependent(*args, cpu=cpu, default=other)
+    return cpu(*args) if forms.value == "cpu" else other(*args)
 
 
 @jax.jit
@@ -25,16 +39,25 @@ def _fence_on_cpu(array: Array) -> Array:
     return set_xla_metadata(_opaque(array), inlineable="false")
 
 
+def _fence_elsewhere(array: Array) -> Array:
+    return lax.optimization_barrier(array) if jnp.issubdtype(array.dtype, jnp.floating) else array
+
+
 def fence(tree: Tree) -> Tree:
     """The identity, across which XLA fuses nothing.
 
     Fusion can compute a producer once for each of its consumers, and a gather in a fused loop
     stops it from being vectorised. XLA's CPU backend removes optimisation barriers before it
     fuses, but it respects a call that is marked as not to be inlined.
+
+    On a GPU a fence costs a launch. It is kept there only for floats, of which two computations
+    might round differently.
     """
-    return jax.tree.map(
-        lambda array: by_platform(array, cpu=_fence_on_cpu, other=lax.optimization_barrier), tree
-    )
+
+    def fenced(array: Array) -> Array:
+        return by_platform(jnp.asarray(array), cpu=_fence_on_cpu, other=_fence_elsewhere)
+
+    return jax.tree.map(fenced, tree)
 
 
 def take(array: Array, index: Any) -> Array:

@@ -7,7 +7,6 @@ its position, so seeds stay independent under `vmap`.
 """
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -17,7 +16,7 @@ from jax import Array, lax
 from jax.extend.random import threefry2x32_p
 
 from evojax_mo.core.precision import float_dtype
-from evojax_mo.kernels.platform import by_platform, fence
+from evojax_mo.kernels.platform import fence
 
 _ROTATIONS = (13, 15, 26, 6, 17, 29, 16, 24)
 _PARITY = np.uint32(0x1BD11BDA)
@@ -49,7 +48,7 @@ def bits(key: Array, shape: tuple[int, ...], page: Any = 0) -> Array:
     count = math.prod(shape)
     whole = count + -count % 8 * (2 < count < 64)  # Whole vectors are quicker than a ragged end.
     counters = lax.iota(np.uint32, whole), jnp.asarray(page, jnp.uint32)
-    words = by_platform(data[0], data[1], *counters, cpu=unrolled_words, other=plain_words)
+    words = unrolled_words(data[0], data[1], *counters)
     return fence(words)[:count].reshape(shape)
 
 
@@ -111,48 +110,3 @@ def weighted_index(weights: Array, u: Array) -> Array:
     block, left = _within_block(totals, u * totals.sum())
     row = lax.dynamic_index_in_dim(blocks, block, keepdims=False)
     return block * width + _within_block(fence(row), left)[0]
-
-
-def _running_total(gaps: Array, ceiling: int) -> Array:
-    if len(gaps) * ceiling < 2**30:
-        return jnp.cumsum(gaps, dtype=jnp.int32)
-    return lax.associative_scan(lambda a, b: jnp.minimum(a + b, ceiling), gaps)
-
-
-def change_genes(
-    key: Array, x: Array, rate: Any, change: Callable[[Array, Array, Array], Array]
-) -> Array:
-    """Replace each gene of `x` (k, n), independently with probability `rate`.
-
-    ``change(genes, columns, u)`` gives the new values from the old, their columns and a uniform
-    number each, all flat. The gaps between chosen genes are geometric, so the cost follows the
-    number that change: at a rate of 1/n, one block of about k sites nearly always suffices.
-    """
-    rows, n = x.shape
-    slots = 8 * math.ceil((rows + 3 * math.sqrt(rows) + 2) / 8)
-    hazard = jnp.maximum(-jnp.log1p(-jnp.asarray(rate, float)), 1e-30)
-
-    def skips(chance: Array) -> Array:
-        return jnp.minimum(-jnp.log(chance) / hazard, 2 * x.size).astype(jnp.int32) + 1
-
-    def one(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        genes, site, page = carry
-        chance, u = uniform(key, (2, 1), page)
-        new = change(lax.dynamic_slice(genes, [site], [1]), site[None], u)
-        return lax.dynamic_update_slice(genes, new, [site]), site + skips(chance)[0], page + 1
-
-    if rows == 1:  # Gene by gene, with no scatter, so that a steady-state loop can be native.
-        first = x[0], skips(uniform(key, ())) - 1, jnp.uint32(1)
-        return lax.while_loop(lambda carry: carry[1] < n, one, first)[0][None]
-
-    def block(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        genes, last, page = carry
-        chance, u = uniform(key, (2, slots), page)
-        sites = fence(last + _running_total(fence(skips(chance)), 2 * x.size + 1))
-        old = genes.at[sites].get(mode="clip", wrap_negative_indices=False)
-        new = change(fence(old), lax.rem(sites, jnp.int32(n)), u)
-        genes = genes.at[sites].set(fence(new), mode="drop", wrap_negative_indices=False)
-        return genes, sites[-1], page + 1
-
-    start = (x.ravel(), jnp.int32(-1), jnp.uint32(0))
-    return lax.while_loop(lambda carry: carry[1] < x.size - 1, block, start)[0].reshape(x.shape)

@@ -7,7 +7,9 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
-from jax.extend.core import ClosedJaxpr, Jaxpr, primitives
+from jax.extend.core import Jaxpr, primitives
+
+from evojax_mo.core.jaxprs import bare, programs_in
 
 COMBINERS: dict[str, Any] = {
     "scatter": lambda old, new: new,
@@ -50,22 +52,15 @@ def _looped(combine: Any, layout: Any, drop: bool, target: Array, at: Array, new
 
 
 def _rewritten(value: Any) -> Any:
-    if isinstance(value, ClosedJaxpr):
-        return ClosedJaxpr(without_scatters(value.jaxpr), value.consts)
+    if isinstance(value, tuple):
+        return tuple(map(_rewritten, value))
     if isinstance(value, Jaxpr):
         return without_scatters(value)
-    return tuple(map(_rewritten, value)) if isinstance(value, tuple) else value
-
-
-def inner_programs(value: Any) -> list[Jaxpr]:
-    """The programs in one parameter of an equation."""
-    items = value if isinstance(value, tuple) else (value,)
-    found = (item.jaxpr if isinstance(item, ClosedJaxpr) else item for item in items)
-    return [item for item in found if isinstance(item, Jaxpr)]
+    return value.replace(jaxpr=without_scatters(bare(value))) if programs_in(value) else value
 
 
 def _scatters(value: Any) -> bool:
-    equations = (equation for program in inner_programs(value) for equation in program.eqns)
+    equations = (equation for program in programs_in(value) for equation in program.eqns)
     return any(
         e.primitive.name in COMBINERS or any(map(_scatters, e.params.values())) for e in equations
     )

@@ -1,23 +1,22 @@
-"""Exact orderings. On a CPU, short arrays are ordered by counting instead of by sorting.
+"""Exact orderings. Short arrays are ordered by counting instead of by sorting.
 
 Comparing all pairs is quadratic but has no branches and vectorises fully: for 200 values it
-takes a fraction of the time of XLA's sort. Equal values keep their index order, -0.0 equals 0.0,
-and NaN comes after +inf.
+takes a fraction of the time of XLA's sort on a CPU, and one launch on a GPU. Equal values keep
+their index order, -0.0 equals 0.0, and NaN comes after +inf.
 """
 
 import functools
-import math
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from evojax_mo.kernels.native import as_one_kernel
-from evojax_mo.kernels.platform import by_platform, fence, place
+from evojax_mo.kernels.platform import by_platform, fence, place, take
 
 COUNTING_LIMIT = 1024  # Three fields of ten bits fill a packed key.
 _UNROLL = 25
+_GPU_COUNTING_LIMIT = 256
 
 
 def _comparable(values: Array) -> Array:
@@ -46,6 +45,12 @@ def _count_smaller(keys: Array) -> Array:
     return fence(functools.reduce(jnp.add, (partial[:, block] for block in range(blocks))))
 
 
+def _count_smaller_at_once(keys: Array) -> Array:
+    """`_count_smaller` as one reduction, which a GPU fuses with its comparisons."""
+    keys = lax.optimization_barrier(keys)  # Both sides must read the very same numbers.
+    return (keys[:, :, None] < keys[:, None]).sum(1, dtype=jnp.int32)
+
+
 def plain_ordinals(values: Array) -> Array:
     def one(keys: Array) -> Array:
         index = jnp.arange(len(keys), dtype=jnp.int32)
@@ -56,12 +61,18 @@ def plain_ordinals(values: Array) -> Array:
     return jax.vmap(one)(_comparable(values))
 
 
+def _gpu_ordinals(values: Array) -> Array:
+    if values.shape[-1] > _GPU_COUNTING_LIMIT:
+        return plain_ordinals(values)
+    return _count_smaller_at_once(_comparable(values))
+
+
 @jax.jit
 def ordinals(values: Array) -> Array:
     """How many values in the same row of (rows, n) are strictly smaller. Ties share a number."""
     if values.shape[-1] > COUNTING_LIMIT:
         return plain_ordinals(values)
-    return by_platform(values, cpu=lambda v: _count_smaller(_comparable(v)), other=plain_ordinals)
+    return by_platform(values, cpu=lambda v: _count_smaller(_comparable(v)), other=_gpu_ordinals)
 
 
 def plain_positions(major: Array, minor: Array) -> Array:
@@ -72,10 +83,19 @@ def plain_positions(major: Array, minor: Array) -> Array:
     return jax.vmap(one)(major, minor)
 
 
-def _counted_positions(major: Array, minor: Array) -> Array:
+def _packed_keys(major: Array, minor: Array) -> Array:
     # Both keys are below 2**11 and 2**10, so with the index they fit in 31 bits.
-    index = lax.broadcasted_iota(jnp.int32, minor.shape, 1)
-    return _count_smaller(major << 20 | minor << 10 | index)
+    return major << 20 | minor << 10 | lax.broadcasted_iota(jnp.int32, minor.shape, 1)
+
+
+def _counted_positions(major: Array, minor: Array) -> Array:
+    return _count_smaller(_packed_keys(major, minor))
+
+
+def _gpu_positions(major: Array, minor: Array) -> Array:
+    if minor.shape[-1] > _GPU_COUNTING_LIMIT:
+        return plain_positions(major, minor)
+    return _count_smaller_at_once(_packed_keys(major, minor))
 
 
 @jax.jit
@@ -86,7 +106,29 @@ def positions(major: Array, minor: Array) -> Array:
     """
     if minor.shape[-1] > COUNTING_LIMIT:
         return plain_positions(major, minor)
-    return by_platform(major, minor, cpu=_counted_positions, other=plain_positions)
+    return by_platform(major, minor, cpu=_counted_positions, other=_gpu_positions)
+
+
+def _scattered_spans(groups: Array, where: Array) -> tuple[Array, Array]:
+    n = len(groups)
+    first = jnp.full(n + 1, n, jnp.int32).at[groups].min(where, mode="clip")
+    last = jnp.zeros(n + 1, jnp.int32).at[groups].max(where, mode="clip")
+    return take(first, groups), take(last, groups)
+
+
+def _gpu_spans(groups: Array, where: Array) -> tuple[Array, Array]:
+    if len(groups) > _GPU_COUNTING_LIMIT:
+        return _scattered_spans(groups, where)
+    before = (groups[:, None] < groups[None]).sum(0, dtype=jnp.int32)
+    return before, (groups[:, None] <= groups[None]).sum(0, dtype=jnp.int32) - 1
+
+
+def spans(groups: Array, where: Array) -> tuple[Array, Array]:
+    """The first and the last position of each item's group, (n,) twice.
+
+    `groups` lie in [0, n], and `where` are the `positions` of an order that is first by them.
+    """
+    return by_platform(groups, where, cpu=_scattered_spans, other=_gpu_spans)
 
 
 def plain_argsort(values: Array, groups: Array) -> Array:
@@ -107,70 +149,3 @@ def argsort(values: Array, groups: Array | None = None) -> Array:
     if len(values) > COUNTING_LIMIT:
         return plain_argsort(values, groups)
     return by_platform(values, groups, cpu=_counted_argsort, other=plain_argsort)
-
-
-def plain_smallest(matrix: Array, rows: Array, count: int) -> Array:
-    matrix = jnp.pad(
-        jnp.where(rows[:, None], matrix, jnp.inf), ((0, count), (0, 0)), constant_values=jnp.inf
-    )
-    return -lax.top_k(-matrix.T, count)[0].T
-
-
-def scanned_smallest(matrix: Array, rows: Array, count: int) -> Array:
-    def insert(least: list[Array], item: tuple[Array, Array]) -> tuple[list[Array], None]:
-        row = jnp.where(item[1], item[0], jnp.inf)
-        above = [jnp.where(row < kept, kept, row) for kept in least[:-1]]
-        return [
-            jnp.where(new < kept, new, kept) for new, kept in zip([row, *above], least, strict=True)
-        ], None
-
-    def scan(matrix: Array, rows: Array) -> list[Array]:
-        return lax.scan(insert, [jnp.full_like(matrix[0], jnp.inf)] * count, (matrix, rows))[0]
-
-    return jnp.stack(as_one_kernel(scan, matrix, rows))
-
-
-def smallest(matrix: Array, rows: Array, count: int) -> Array:
-    """(count, n) the least values of each column among `rows`, rising; +inf where they run out."""
-    cpu, other = (
-        functools.partial(form, count=count) for form in (scanned_smallest, plain_smallest)
-    )
-    return by_platform(matrix, rows, cpu=cpu, other=other)
-
-
-def kth_smallest(matrix: Array, rows: Array, k: Array) -> Array:
-    """(n,) the k-th least value of each column among `rows`, for 1 <= k <= max(16, sqrt(n))."""
-    return smallest(matrix, rows, max(16, math.isqrt(len(matrix))))[k - 1]
-
-
-def _tagged(values: Array) -> tuple[Array, int]:
-    """Distinct int32 keys: the leading bits of each value, then its index. And the index's mask."""
-    low = (1 << (len(values) - 1).bit_length()) - 1
-    raw = lax.bitcast_convert_type(values.astype(jnp.float32), jnp.int32)
-    return fence(raw & ~low | jnp.arange(len(values), dtype=jnp.int32)), low
-
-
-def plain_nearly_least(values: Array, count: int) -> Array:
-    keys, low = _tagged(values)
-    return -lax.top_k(-keys, count)[0] & low
-
-
-def scanned_nearly_least(values: Array, count: int) -> Array:
-    keys, low = _tagged(values)
-
-    def following(last: Array, _: None) -> tuple[Array, Array]:
-        key = jnp.where(keys > last, keys, np.iinfo(np.int32).max).min()
-        return key, key & low
-
-    return lax.scan(following, jnp.int32(-1), length=count)[1]
-
-
-def nearly_least(values: Array, count: int) -> Array:
-    """The indices of the `count` least of `values` (n,) >= 0, in a form that a native loop takes.
-
-    Values count as equal if they agree to about n / 2^22 of their size.
-    """
-    cpu, other = (
-        functools.partial(form, count=count) for form in (scanned_nearly_least, plain_nearly_least)
-    )
-    return by_platform(values, cpu=cpu, other=other)

@@ -11,6 +11,7 @@ from jax import Array, lax
 
 from evojax_mo.kernels.platform import place, take
 from evojax_mo.kernels.sorting import argsort
+from evojax_mo.kernels.sums import group_sums
 
 
 def _ratio(top: Array, bottom: Array) -> Array:
@@ -52,4 +53,4 @@ def exclusive(gaps: Array, mask: Array) -> Array:
     before = jnp.append(jnp.inf, lowest[:-1])
     owners = lax.cummax(jnp.where(heights < before, jnp.arange(len(heights)), 0))
     strips = _weight(left, right, lowest, lax.cummin(jnp.maximum(heights, before)))
-    return place(jnp.zeros_like(strips).at[owners].add(strips, indices_are_sorted=True), order)
+    return place(group_sums(strips, owners, len(strips), are_rising=True), order)

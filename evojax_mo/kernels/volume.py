@@ -9,6 +9,8 @@ from jax import Array, lax
 from evojax_mo.kernels.native import as_one_kernel
 from evojax_mo.kernels.platform import by_platform, fence, place, take
 from evojax_mo.kernels.sorting import argsort
+from evojax_mo.kernels.sums import group_sums
+from evojax_mo.kernels.volume_cells import MOST_BOXES, exclusive_by_cells
 
 _MATRIX_ELEMENTS = 2**22
 _SAMPLE_GROUP = 16
@@ -69,7 +71,7 @@ def _exclusive_strips(widths: Array, heights: Array) -> Array:
     before = jnp.pad(tallest[:-1], (1, 0))
     owners = lax.cummax(jnp.where(heights > before, jnp.arange(len(heights)), 0))
     strips = widths * (tallest - lax.cummax(jnp.minimum(heights, before)))
-    return jnp.zeros_like(strips).at[owners].add(strips, indices_are_sorted=True)
+    return group_sums(strips, owners, len(strips), are_rising=True)
 
 
 def plain_exclusive(
@@ -143,8 +145,14 @@ def exclusive_volumes(boxes: Array) -> Array:
     if len(columns) == 2:
         return place(_exclusive_strips(widths, columns[1]), order)
     tops = take(boxes[:, 2], argsort(-boxes[:, 2]))
-    slabs = widths, columns[1], columns[2], tops, _steps(tops)
-    return place(by_platform(*slabs, cpu=scanned_exclusive, other=plain_exclusive), order)
+    slabs = columns[1], columns[2], tops, _steps(tops)
+
+    def on_a_gpu() -> Array:
+        if len(boxes) <= MOST_BOXES:
+            return exclusive_by_cells(columns[0], *slabs)
+        return plain_exclusive(widths, *slabs)
+
+    return place(by_platform(cpu=lambda: scanned_exclusive(widths, *slabs), other=on_a_gpu), order)
 
 
 def shared_areas(boxes: Array, shares: Array) -> Array:
@@ -192,8 +200,11 @@ def _inside(box: Array, points: Array) -> Array:
 
 
 def plain_samples(boxes: Array, shares: Array, points: Array) -> Array:
-    inside = jax.vmap(_inside, (0, None))(boxes, points)
-    return jnp.where(inside, take(shares, inside.sum(0, dtype=jnp.int32))[None], 0).mean(1)
+    inside = jax.vmap(_inside, (0, None))
+    counts = inside(boxes, points).sum(0, dtype=jnp.int32)
+    # Behind a barrier the comparisons are made again, which is quicker than storing them all.
+    boxes, points, counts = lax.optimization_barrier((boxes, points, counts))
+    return jnp.where(inside(boxes, points), take(shares, counts)[None], 0).mean(1)
 
 
 def scanned_samples(boxes: Array, shares: Array, points: Array) -> Array:

@@ -6,6 +6,7 @@ from jax import Array
 from evojax_mo.core.module import number, size
 from evojax_mo.core.spaces import Binary, Real, Relaxed, Space
 from evojax_mo.kernels import random
+from evojax_mo.kernels.genes import change_genes
 from evojax_mo.operators._mating import distinct_positions
 from evojax_mo.operators._variation import Crossover, GeneMutation, Mutation
 
@@ -52,7 +53,7 @@ class BitFlip(GeneMutation):
     spaces = (Binary,)
 
     def __call__(self, key: Array, x: Array, space: Space) -> Array:
-        return random.change_genes(key, x, self.setup(space).rate, lambda bits, columns, u: ~bits)
+        return change_genes(key, x, self.setup(space).rate, lambda bits, columns, u: ~bits)
 
 
 class OneBitFlip(Mutation):

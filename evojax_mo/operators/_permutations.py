@@ -52,7 +52,7 @@ class OrderCrossover(_SegmentCrossover):
         donors = take(other, (index + stop) % n)
         free = take(place((index < start) | (index >= stop), own), donors)
         sites = (stop + jnp.cumsum(free, dtype=jnp.int32) - 1) % n
-        return own.at[jnp.where(free, sites, n)].set(donors, mode="drop")
+        return own.at[jnp.where(free, sites, n)].set(donors, mode="drop", unique_indices=True)
 
 
 class PrefixCrossover(_SegmentCrossover):
@@ -65,14 +65,14 @@ class PrefixCrossover(_SegmentCrossover):
         n = len(own)
         free = fence(take(fence(place(jnp.arange(n, dtype=jnp.int32) >= stop, own)), other))
         sites = stop + jnp.cumsum(free, dtype=jnp.int32) - 1
-        return own.at[fence(jnp.where(free, sites, n))].set(other, mode="drop")
+        return own.at[fence(jnp.where(free, sites, n))].set(other, mode="drop", unique_indices=True)
 
 
 def by_position(kept: Array, own: Array, other: Array) -> Array:
     """`own` where `kept`, and elsewhere the remaining items in the order of `other`."""
     free, n = take(place(~kept, own), other), len(own)
     turns = fence(jnp.where(free, jnp.cumsum(free, dtype=jnp.int32) - 1, n))
-    rest = jnp.zeros_like(own).at[turns].set(other, mode="drop")
+    rest = jnp.zeros_like(own).at[turns].set(other, mode="drop", unique_indices=True)
     return jnp.where(kept, own, take(rest, jnp.maximum(jnp.cumsum(~kept, dtype=jnp.int32) - 1, 0)))
 
 

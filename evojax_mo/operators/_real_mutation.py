@@ -11,6 +11,7 @@ from evojax_mo.core.module import number
 from evojax_mo.core.spaces import Real, Relaxed
 from evojax_mo.core.spaces.relaxed import CATEGORY, INTEGER, STEPPED
 from evojax_mo.kernels import random
+from evojax_mo.kernels.genes import change_genes
 from evojax_mo.kernels.platform import fence, power, take
 from evojax_mo.operators._permutations import mutate_orders
 from evojax_mo.operators._variation import GeneMutation
@@ -36,7 +37,7 @@ class RealMutation(GeneMutation):
             step = self.step((genes - lower) / width, (upper - genes) / width, u)
             return jnp.clip(genes + step * width, lower, upper)
 
-        return random.change_genes(key, x, self.setup(box).rate, change)
+        return change_genes(key, x, self.setup(box).rate, change)
 
     def __call__(self, key: Array, x: Array, space: Real | Relaxed) -> Array:
         if isinstance(space, Real):

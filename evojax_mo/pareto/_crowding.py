@@ -18,9 +18,7 @@ def distances(f: Array, levels: Array, ranks: Array) -> Array:
     n, m = f.shape
     where = sorting.positions(jnp.broadcast_to(ranks, (m, n)), levels)
     # In every objective's order, a front fills the same span of positions.
-    first = take(jnp.full(n + 1, n, jnp.int32).at[ranks].min(where[0], mode="clip"), ranks)[None]
-    last = take(jnp.zeros(n + 1, jnp.int32).at[ranks].max(where[0], mode="clip"), ranks)[None]
-    first, last = fence((first, last))
+    first, last = fence(jax.tree.map(lambda own: own[None], sorting.spans(ranks, where[0])))
     ordered = jax.vmap(place)(f.T / 2, where)  # Halved, so that no difference overflows.
 
     def at(position: Array) -> Array:

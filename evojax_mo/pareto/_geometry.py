@@ -34,6 +34,17 @@ def squared_distances(a: Array, b: Array) -> Array:
     return functools.reduce(jnp.add, (gap * gap for gap in gaps))
 
 
+def squared_gaps(points: Array) -> Array:
+    """(n, n) `squared_distances` among `points`, symmetric to the last bit.
+
+    Selection relies on the two of a pair being tied. A compiler may fuse a plain difference with
+    the product that made one of its terms, and then rounds a - b otherwise than b - a.
+    """
+    pairs = ((column[:, None], column[None]) for column in points.T)
+    gaps = (jnp.maximum(a, b) - jnp.minimum(a, b) for a, b in pairs)
+    return functools.reduce(jnp.add, (gap * gap for gap in gaps))
+
+
 def unit_rows(vectors: Array) -> Array:
     """Each row at length one; a zero row stays zero. No square overflows or vanishes."""
     largest = jnp.abs(vectors).max(1, keepdims=True)

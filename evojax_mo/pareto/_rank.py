@@ -30,7 +30,7 @@ def front_numbers(levels: Array, mask: Array, violation: Array | None, needed: A
 
     def append_infeasible() -> Array:
         level = sorting.ordinals(lax.stop_gradient(jnp.where(infeasible, violation, jnp.nan))[None])
-        used = jnp.zeros(n, jnp.int32).at[level[0]].set(1)
+        used = jnp.zeros(n, jnp.int32).at[level[0]].max(1)
         behind = take(jnp.cumsum(used, dtype=jnp.int32), level[0])
         return jnp.where(infeasible, jnp.where(ranks < n, ranks, -1).max() + behind, ranks)
 

@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 
 import jax
 
-from evojax_mo.core.precision import float_dtype
+from evojax_mo.runner.mode import compiled_repeatably, mode
 
 Kept = TypeVar("Kept")
 
@@ -27,8 +27,8 @@ def outline(tree: Any) -> Hashable:
 
 
 def remembered(key: Hashable, make: Callable[[], Kept]) -> Kept:
-    """``make()``, or what it gave before for this key, precision and default device."""
-    key = key, float_dtype(), jax.config.jax_default_device  # type: ignore[attr-defined]
+    """``make()``, or what it gave before for this key and these settings of JAX."""
+    key = key, mode()
     with _lock:
         if key in _kept:
             _kept.move_to_end(key)
@@ -58,4 +58,4 @@ def shapes_of(function: Callable[..., Any], *arguments: Any) -> Any:
 def program_of(function: Callable[..., Any], *arguments: Any, code: Hashable = None) -> Any:
     """`function` compiled for such arguments. `code` tells versions of a user's code apart."""
     key = "program", function, outline(arguments), code
-    return remembered(key, lambda: jax.jit(_fresh(function)).lower(*arguments).compile())
+    return remembered(key, lambda: compiled_repeatably(jax.jit(_fresh(function)).lower(*arguments)))

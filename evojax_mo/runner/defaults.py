@@ -13,6 +13,7 @@ from evojax_mo.core.noise import Noise
 from evojax_mo.core.precision import in_a_run, is_x64, wants_x64
 from evojax_mo.core.problem import Problem
 from evojax_mo.core.trace_constants import constants_in_precision, drop_failed_traces
+from evojax_mo.kernels.platform import forms_for_this_machine
 from evojax_mo.runner.rounding import LENIENT, is_the_same_in_float64, why_float32_fails
 
 FIRST_EDITION = 1  # No switches, no fresh scores for noisy runs, and JAX's precision throughout.
@@ -101,8 +102,12 @@ class Defaults(NamedTuple):
         return problem if noise is None else problem.replace(_noise=noise)
 
     @contextlib.contextmanager
-    def active(self, *code: Any) -> Iterator[None]:
-        """A block in this precision, in which the user's `code` is going to be traced."""
+    def active(self, *code: Any, for_any_device: bool = False) -> Iterator[None]:
+        """A block in this precision, in which the user's `code` is going to be traced.
+
+        `for_any_device` is for a trace that the caller will compile, perhaps for another machine.
+        """
         choice = self.x64 if self.asked_for else None
-        with in_a_run(choice), constants_in_precision(code, x64=self.x64):
+        kernels = contextlib.nullcontext() if for_any_device else forms_for_this_machine()
+        with in_a_run(choice), constants_in_precision(code, x64=self.x64), kernels:
             yield

@@ -1,19 +1,19 @@
 """Which devices and cores a run uses, and how many seeds each takes at once."""
 
+import math
 import os
-from collections.abc import Callable
 from typing import Any
 
 import jax
-import numpy as np
 
 from evojax_mo.core import checks
 from evojax_mo.core.errors import InputError
-from evojax_mo.core.precision import float_dtype
+from evojax_mo.kernels.platform import forms
 from evojax_mo.runner.arguments import tree_bytes
 from evojax_mo.runner.engine import Snapshot
 
 _MAX_LANES = 4096
+_CHUNKS_SHARE = 0.7  # The rest is for the last segment's answer, and for gaps between arrays.
 
 
 def usable_cores() -> int:
@@ -39,28 +39,37 @@ def read_devices(devices: Any) -> list[Any]:
     return list(dict.fromkeys(devices))
 
 
-def default_lanes(devices: list[Any], example: Snapshot, runs: int) -> int:
-    """Runs in a chunk: one on a CPU, and else a device's share, or as many as fit its memory."""
-    if devices[0].platform == "cpu":
+def is_accelerator(device: jax.Device) -> bool:
+    """Whether the device takes many seeds at once. So does a CPU that stands in for a GPU."""
+    return device.platform != "cpu" or forms.value == "gpu"
+
+
+def memory_for_a_chunk(devices: list[jax.Device]) -> float:
+    """The bytes that a chunk's programs may need on the smallest device; infinite if unknown."""
+    limits = ((device.memory_stats() or {}).get("bytes_limit", math.inf) for device in devices)
+    return _CHUNKS_SHARE * float(min(limits))
+
+
+def power_of_two_below(count: float) -> int:
+    """The greatest power of two that is at most `count`, or else one."""
+    return 1 << (max(1, int(count)).bit_length() - 1)
+
+
+def default_lanes(devices: list[jax.Device], example: Snapshot, runs: int) -> int:
+    """How many runs a chunk holds, unless the compiler then finds that they do not fit.
+
+    That is one on a CPU. The number of devices plays no part, so it cannot change a result.
+    """
+    if not is_accelerator(devices[0]):
         return 1
-    memory = min((device.memory_stats() or {}).get("bytes_limit", 2**32) for device in devices)
-    per_run = 32 * tree_bytes(example) + 16 * len(example.x) ** 2
-    fitting = 2 ** (max(1, memory // 2 // per_run).bit_length() - 1)
-    return int(min(_MAX_LANES, fitting, 2 ** ((runs - 1) // len(devices)).bit_length()))
+    # A chunk holds at least its state, its offspring and its answer.
+    fitting = memory_for_a_chunk(devices) / (3 * tree_bytes(example))
+    return power_of_two_below(min(_MAX_LANES, fitting, 2 * runs - 1))
 
 
 def is_out_of_memory(error: BaseException) -> bool:
+    """JAX raises its own error in a program's first call, and a ValueError in later ones."""
+    if not isinstance(error, jax.errors.JaxRuntimeError | ValueError):
+        return False
     text = str(error).lower()
-    exhausted = "resource_exhausted" in text or "out of memory" in text
-    return exhausted and isinstance(error, jax.errors.JaxRuntimeError)
-
-
-def in_this_mode(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Carry this thread's precision and default device over to another thread."""
-    x64, device = float_dtype() == np.float64, jax.config.jax_default_device  # type: ignore[attr-defined]
-
-    def call(*args: Any) -> Any:
-        with jax.enable_x64(x64), jax.default_device(device):
-            return function(*args)
-
-    return call
+    return "resource_exhausted" in text or "out of memory" in text

@@ -9,6 +9,7 @@ import jax
 import numpy as np
 
 from evojax_mo.runner.checkpoint import Saver
+from evojax_mo.runner.cluster import answering_termination
 from evojax_mo.runner.compiled.driver import CompiledDriver, run_from_one_queue
 from evojax_mo.runner.finishing import score_afresh, with_doubt, with_rounding_checked
 from evojax_mo.runner.host.driver import HostDriver
@@ -97,24 +98,25 @@ def run_jobs(
 
     Their runs share chunks and programs. Each result's `seconds` is its share of the time.
     """
-    with jobs[0].recipe.precision():
-        results = _run_as_planned(jobs, devices, chunk_size, progress)
-    return [
-        _with_rounding_mended(job, result, devices, chunk_size, progress)
-        for job, result in zip(jobs, results, strict=True)
-    ]
+    with answering_termination():
+        with jobs[0].recipe.precision():
+            results = _run_as_planned(jobs, devices, chunk_size, progress)
+        return [
+            _with_rounding_mended(job, result, devices, chunk_size, progress)
+            for job, result in zip(jobs, results, strict=True)
+        ]
 
 
 def run_groups(
     groups: Sequence[Sequence[Job]], devices: list[Any], lanes: int, progress: Progress
-) -> float:
+) -> tuple[float, int]:
     """Fill the records of several groups of jobs like those of `run_jobs`, all from one queue.
 
-    It keeps no checkpoint and does not shrink its chunks. Returns the seconds spent compiling.
+    It keeps no checkpoint. Returns the seconds spent compiling, and the chunk size that fitted.
     """
     hosted = [jobs for jobs in groups if jobs[0].recipe.problem.on_host]
     compiled = [jobs for jobs in groups if jobs not in hosted]
-    compiling = run_from_one_queue(compiled, devices, lanes, progress)
+    compiling, lanes = run_from_one_queue(compiled, devices, lanes, progress)
     for jobs in hosted:
         _run_as_planned(jobs, devices, None, progress)
-    return compiling
+    return compiling, lanes

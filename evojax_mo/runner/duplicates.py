@@ -243,7 +243,7 @@ class Elimination(Module):
         slots, marks = self._slots_and_marks(codes)
         slots = jnp.where(wanted, slots, SLOTS)
         # Two rows may share a slot. Clearing it and taking the greater mark is the same anywhere.
-        table = memory.marks.at[slots].set(0, mode="drop").at[slots].max(marks, mode="drop")
+        table = memory.marks.at[slots].min(0, mode="drop").at[slots].max(marks, mode="drop")
         memory = memory.replace(
             marks=table,
             count=memory.count + wanted.sum(dtype=jnp.int32),

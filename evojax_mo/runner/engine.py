@@ -16,6 +16,7 @@ from evojax_mo.core.errors import InputError
 from evojax_mo.core.module import Module, static
 from evojax_mo.core.noise import Noise
 from evojax_mo.core.population import Candidates, Population, evaluated
+from evojax_mo.core.precision import full_products
 from evojax_mo.core.problem import Problem
 from evojax_mo.kernels import random
 from evojax_mo.kernels.native import SMALL, native_scan, natively
@@ -125,10 +126,13 @@ class Engine(Module):
 
         x = inside(x)
         if self.equalities is not None:
-            x = inside(self.equalities.projected(space, x))
+            with full_products():
+                x = self.equalities.projected(space, x)
+            x = inside(x)
         if not space._has_repair:
             return x
-        repaired = space._repaired(random.key_on_page(key, _REPAIR_PAGE), x)
+        with full_products():
+            repaired = space._repaired(random.key_on_page(key, _REPAIR_PAGE), x)
         if repaired is not None and jnp.shape(repaired) != x.shape:
             raise InputError(
                 f"{type(space).__name__}.repair must return the rows {x.shape} that it is given, "

@@ -89,7 +89,8 @@ def evolve(
         checks.whole_number("evaluations", evaluations, 1, MAX_EVALUATIONS) if is_known else 512
     )
     defaults = Defaults.choose(problem, None, budget)
-    if _is_being_traced(algorithm, problem, seed, evaluations, initial, archive):
+    is_traced = _is_being_traced(algorithm, problem, seed, evaluations, initial, archive)
+    if is_traced:
         if not is_x64() and (defaults.fault or problem.on_host):
             fault = defaults.fault or "it rounds what a host function is given and returns"
             message = (
@@ -100,7 +101,7 @@ def evolve(
         defaults = Defaults(is_x64())
 
     def evolved(own: Defaults) -> Snapshot:
-        with own.active(algorithm, problem._code, problem.space):
+        with own.active(algorithm, problem._code, problem.space, for_any_device=is_traced):
             return _evolved(algorithm, problem, seed, evaluations, initial, archive)
 
     return defaults.build(evolved)

@@ -1,6 +1,7 @@
 """From the end of a search to its result: fresh scores under noise, and the check of rounding."""
 
 import dataclasses
+import functools
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -10,9 +11,11 @@ import numpy as np
 from evojax_mo.core.problem import Problem
 from evojax_mo.kernels.blas import batches_lapack, one_blas_thread
 from evojax_mo.runner.compile_cache import outline, remembered
-from evojax_mo.runner.devices import in_this_mode, usable_cores
+from evojax_mo.runner.compiled.recording import part_of
+from evojax_mo.runner.devices import usable_cores
 from evojax_mo.runner.engine import Engine, Snapshot
 from evojax_mo.runner.job import Job
+from evojax_mo.runner.mode import compiled_repeatably, in_this_mode
 from evojax_mo.runner.progress import Progress
 from evojax_mo.runner.records import with_padded_archive
 from evojax_mo.runner.rescoring import rescored
@@ -34,7 +37,7 @@ def _scoring_program(job: Job, answers: Snapshot, seeds: np.ndarray) -> tuple[An
 
     def build() -> tuple[Any, bool]:
         lowered = jax.jit(score).lower(recipe.engine, recipe.arrays, answers, seeds)
-        return lowered.compile(), batches_lapack(lowered)
+        return compiled_repeatably(lowered), batches_lapack(lowered)
 
     shapes = outline((recipe.engine, recipe.arrays, answers))
     return remembered(("rescoring", shapes, recipe.fingerprint), build)
@@ -45,28 +48,37 @@ def score_afresh(job: Job, lanes: int, progress: Progress) -> None:
     recipe = job.recipe
     if recipe.engine.held_back is None or recipe.problem.on_host:
         return
-    answers = [with_padded_archive(job.records.answer(at)) for at in range(len(job.seeds))]
-    by_shape: dict[Any, list[int]] = {}
-    for at, answer in enumerate(answers):
-        by_shape.setdefault(answer.archive and len(answer.archive.x), []).append(at)
+    records, seeds = job.records, len(job.seeds)
+    has_archives = recipe.engine.archive is not None
+    answers: list[Snapshot] = []
+    by_shape = {0: list(range(seeds))}
+    if has_archives:  # Each has a size of its own, so these go seed by seed.
+        answers = [with_padded_archive(records.answer(at)) for at in range(seeds)]
+        by_shape = {}
+        for at, answer in enumerate(answers):
+            by_shape.setdefault(len(answer.archive.x), []).append(at)
 
     def inputs(places: list[int]) -> tuple[Snapshot, np.ndarray]:
-        filled = places + places[-1:] * (lanes - len(places))
+        filled = np.array(places + places[-1:] * (lanes - len(places)))
+        if not has_archives:
+            return records.answers(filled), job.seeds[filled]
         stacked = jax.tree.map(lambda *rows: np.stack(rows), *(answers[at] for at in filled))
         return stacked, job.seeds[filled]
+
+    def score(program: jax.stages.Compiled, chunk: list[int]) -> None:
+        scored = jax.device_get(program(recipe.engine, recipe.arrays, *inputs(chunk)))
+        if has_archives:
+            for lane, at in enumerate(chunk):
+                records.set_answer(at, part_of(scored, lane))
+        else:
+            records.set_answers(np.array(chunk), part_of(scored, slice(len(chunk))))
+        progress.add(len(chunk) * (recipe.budget - recipe.search_budget))
 
     for places in by_shape.values():
         chunks = [places[start : start + lanes] for start in range(0, len(places), lanes)]
         program, one_at_a_time = _scoring_program(job, *inputs(chunks[0]))
-
-        def score(chunk: list[int], program: Any = program) -> None:
-            scored = jax.device_get(program(recipe.engine, recipe.arrays, *inputs(chunk)))
-            for lane, at in enumerate(chunk):
-                job.records.set_answer(at, jax.tree.map(lambda rows, i=lane: rows[i], scored))
-            progress.add(len(chunk) * (recipe.budget - recipe.search_budget))
-
         with one_blas_thread(), ThreadPoolExecutor(1 if one_at_a_time else usable_cores()) as pool:
-            list(pool.map(in_this_mode(score), chunks))
+            list(pool.map(in_this_mode(functools.partial(score, program)), chunks))
 
 
 def with_rounding_checked(job: Job, result: Result) -> tuple[Result, np.ndarray]:

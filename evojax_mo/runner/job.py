@@ -114,8 +114,8 @@ class Recipe:
             self.example = example_snapshot(self.engine)
             self.metrics = Metrics(metrics, self.example, problem.maximize)
         self.settings["history"] = self.history
-        self._generations = self.budget // self.engine.algorithm.population_size + 1
-        self.snapshots = self._generations // self.history + 2 if self.history else 0
+        self.generations = self.budget // self.engine.algorithm.population_size + 1
+        self.snapshots = self.generations // self.history + 2 if self.history else 0
 
     def precision(self) -> contextlib.AbstractContextManager[None]:
         algorithm, problem, _, archive, _, metrics = self._given
@@ -154,7 +154,7 @@ class Recipe:
         return other
 
     def check_memory(self, seeds: int) -> None:
-        check_memory(self.example, seeds, self.snapshots, self._generations * len(self.metrics))
+        check_memory(self.example, seeds, self.snapshots, self.generations * len(self.metrics))
 
     @functools.cached_property
     def arrays(self) -> Problem:
@@ -227,7 +227,9 @@ class Job:
             self.starts = StartingPoints(self.initial, space, recipe.rows, count)
         recipe.check_memory(count)
         self.first_failure: str | None = None  # The reason, if an evaluation gave no answer.
-        self.records = Records(recipe.example, count, recipe.engine.held_back is not None)
+        is_rescored = recipe.engine.held_back is not None
+        lengths = (recipe.snapshots, recipe.generations) if recipe.stop is None else (0, 0)
+        self.records = Records(recipe.example, count, is_rescored, *lengths)
 
     @property
     def needs_host(self) -> bool:
@@ -245,10 +247,10 @@ class Job:
             return saved
         return saved._replace(arrays=with_current_watch(self.recipe.engine.stop, saved.arrays))
 
-    def keep(self, index: int, carry: Callable[[], Arrays], trail: Trail) -> None:
+    def keep(self, index: int, arrays: Callable[[], Arrays]) -> None:
         """Remember where a run has ended, if it may go on."""
         if self.states is not None:
-            self.states[index] = Saved(carry() | trail.arrays(), 1, jax.default_backend())
+            self.states[index] = Saved(arrays(), 1, jax.default_backend())
 
     def finish(self, index: int, answer: Snapshot, trail: Trail, reason: str) -> None:
         """Record the end of one seed's run."""

@@ -16,6 +16,7 @@ from evojax_mo.runner.engine import Snapshot
 from evojax_mo.runner.host.evaluated import Evaluated
 from evojax_mo.runner.log import Evaluation, as_table
 from evojax_mo.runner.result import EMPTY_SLOT, UNFINISHED, Result
+from evojax_mo.runner.series import Series, as_slice
 from evojax_mo.runner.starts import Known
 from evojax_mo.subset._archive import HostArchive
 
@@ -38,19 +39,6 @@ def check_memory(example: Snapshot, seeds: int, snapshots: int, metric_values: i
             f"The result would need {needed / 1e9:,.0f} GB, and this machine has "
             f"{installed / 1e9:,.0f} GB. {remedy} fewer seeds in a call."
         )
-
-
-def _stack_padded(series: list[Any]) -> Any:
-    """Stack each seed's pytree of (time, ...) arrays; a shorter one repeats its last entry."""
-
-    def stack(*arrays: np.ndarray) -> np.ndarray:
-        time = np.arange(max(map(len, arrays)))
-        stacked = np.empty((len(arrays), len(time), *arrays[0].shape[1:]), arrays[0].dtype)
-        for row, array in zip(stacked, arrays, strict=True):
-            row[...] = array.take(time, axis=0, mode="clip")
-        return stacked
-
-    return jax.tree.map(stack, *series)
 
 
 class Trail:
@@ -163,50 +151,81 @@ class Records:
     """What all seeds have produced. Threads may fill different seeds.
 
     With `rescored`, there is room for standard errors, which are NaN until a seed has been scored.
+    `snapshots` and `generations` say how long the `history` and the `metrics` are likely to get.
     """
 
-    def __init__(self, example: Snapshot, seeds: int, rescored: bool = False) -> None:
-        plain = example.replace(archive=None, standard_error=None)
+    def __init__(
+        self,
+        example: Snapshot,
+        seeds: int,
+        rescored: bool = False,
+        snapshots: int = 0,
+        generations: int = 0,
+    ) -> None:
+        plain = example.replace(standard_error=None)
         self._final = jax.tree.map(lambda s: np.empty((seeds, *s.shape), s.dtype), plain)
         self._errors = np.full_like(self._final.f, np.nan) if rescored else None
         self._capacity = None if example.archive is None else len(example.archive.x)
         self.finished = np.zeros(seeds, bool)
-        self._reasons = [UNFINISHED] * seeds
-        self._history: list[Any] = [None] * seeds
-        self._metrics: list[Any] = [None] * seeds
-        self._archives: list[Any] = [None] * seeds
+        self._reasons = np.full(seeds, UNFINISHED, object)
+        self.history: Series[Snapshot] = Series(seeds, snapshots)
+        self.metrics: Series[dict[str, np.ndarray]] = Series(seeds, generations)
+        self._own_archives: dict[int, Snapshot] = {}  # Those whose size is not the example's.
 
     def add(self, index: int, final: Snapshot, trail: Trail, reason: str) -> None:
+        """Record the end of one seed, and all that it has left behind."""
         self._reasons[index] = reason
         self.set_answer(index, trail.with_archive(final))
-        self._history[index], self._metrics[index] = trail.stacked()
+        history, metrics = trail.stacked()
+        self.history.replace(index, history)
+        self.metrics.replace(index, metrics)
         self.finished[index] = True
+
+    def add_many(self, places: np.ndarray, finals: Snapshot, reasons: np.ndarray) -> None:
+        """Record the ends of the seeds at the rising `places`. Their series are complete."""
+        self._reasons[places] = reasons
+        self.set_answers(places, finals)
+        self.finished[places] = True
+
+    def answers(self, places: np.ndarray | int) -> Snapshot:
+        """The last snapshots of some seeds, without any archive of a seed's own size."""
+        found: Snapshot = jax.tree.map(lambda array: array[places], self._final)
+        return found
+
+    def set_answers(self, places: np.ndarray, finals: Snapshot) -> None:
+        """The inverse of `answers`, for rising `places`. It takes standard errors too."""
+        into = as_slice(places)
+        held = self._final if finals.archive is not None else self._final.replace(archive=None)
+        values = jax.tree.leaves(finals.replace(standard_error=None))
+        for target, value in zip(jax.tree.leaves(held), values, strict=True):
+            target[into] = value
+        if self._errors is not None and finals.standard_error is not None:
+            self._errors[into] = finals.standard_error
 
     def answer(self, index: int) -> Snapshot:
         """One seed's last snapshot, with its archive."""
-        final = jax.tree.map(lambda array: array[index], self._final)
-        return final.replace(archive=self._archives[index])
+        final = self.answers(index)
+        return final.replace(archive=self._own_archives.get(index, final.archive))
 
     def set_answer(self, index: int, final: Snapshot) -> None:
-        values = jax.tree.leaves(final.replace(archive=None, standard_error=None))
-        for target, value in zip(jax.tree.leaves(self._final), values, strict=True):
-            target[index] = value
-        if self._errors is not None and final.standard_error is not None:
-            self._errors[index] = final.standard_error
-        self._archives[index] = final.archive
+        self.set_answers(np.array([index]), final.replace(archive=None))
+        if final.archive is not None:
+            self._own_archives[index] = final.archive
 
     def result(self, log: list[Evaluation] | None, **about: Any) -> Result:
         """`about` gives the seeds, `maximize`, the settings and the times."""
-        about["stop_reason"] = np.array(self._reasons)
+        about["stop_reason"] = self._reasons.astype(str)
         no_rows = widened(self._final.x[0, :0])
         table = None if log is None else as_table(log, about["settings"]["problem"], no_rows)
-        archive = None
-        if self._archives[0] is not None:
-            archive = Result(**vars(stack_padded_sets(self._archives, self._capacity)), **about)
+        archives = self._final.archive
+        if self._own_archives:
+            each = [self._own_archives[index] for index in range(len(self.finished))]
+            archives = stack_padded_sets(each, self._capacity)
+        archive = None if archives is None else Result(**vars(archives), **about)
         return Result(
             **(vars(self._final) | {"archive": archive, "standard_error": self._errors}),
-            history=None if self._history[0] is None else _stack_padded(self._history),
-            metrics={} if self._metrics[0] is None else _stack_padded(self._metrics),
+            history=self.history.stacked(),
+            metrics=self.metrics.stacked() or {},
             log=table,
             **about,
         )

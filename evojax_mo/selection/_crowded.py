@@ -12,6 +12,14 @@ from evojax_mo.pareto._rank import front_numbers, levels_of
 
 
 @functools.partial(jax.jit, static_argnames="count")
+def crowded_order(f: Array, mask: Array, violation: Array | None, count: int) -> Array:
+    """`crowded_survival`. Without constraints, a `violation` of None spares a GPU their work."""
+    levels = levels_of(f)
+    ranks = front_numbers(levels, mask, violation, count)
+    return sorting.argsort(-distances(f, levels, ranks), ranks)[:count]
+
+
+@functools.partial(jax.jit, static_argnames="count")
 def crowded_survival(population: Population, count: int) -> Array:
     """The indices (count,) of the best rows, best first, by front and then by crowding.
 
@@ -21,6 +29,4 @@ def crowded_survival(population: Population, count: int) -> Array:
     Deb, Pratap, Agarwal and Meyarivan, "A fast and elitist multiobjective genetic algorithm:
     NSGA-II", 2002.
     """
-    levels = levels_of(population.f)
-    ranks = front_numbers(levels, population.mask, population.violation, count)
-    return sorting.argsort(-distances(population.f, levels, ranks), ranks)[:count]
+    return crowded_order(population.f, population.mask, population.violation, count)

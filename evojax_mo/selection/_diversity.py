@@ -6,18 +6,18 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from evojax_mo.core.module import count, number
-from evojax_mo.kernels import random, sorting
+from evojax_mo.kernels import least, random, sorting
 from evojax_mo.kernels.platform import fence, take
 from evojax_mo.pareto._crowding import distances
-from evojax_mo.pareto._geometry import nearest_line, scaled, squared_distances, unit_rows
+from evojax_mo.pareto._geometry import nearest_line, scaled, squared_gaps, unit_rows
 from evojax_mo.pareto._rank import levels_of
 from evojax_mo.selection._measure import Contest, Measure, Scorer, WeightedMeasure
 
 
-def _squared_gaps(f: Array, mask: Array) -> Array:
+def _scaled_gaps(f: Array, mask: Array) -> Array:
     """(n, n), with infinity on the diagonal."""
     shares = fence(scaled(f, mask))
-    return fence(jnp.where(jnp.eye(len(f), dtype=bool), jnp.inf, squared_distances(shares, shares)))
+    return fence(jnp.where(jnp.eye(len(f), dtype=bool), jnp.inf, squared_gaps(shares)))
 
 
 class Crowding(Measure):
@@ -37,7 +37,7 @@ class Sharing(Measure):
     radius: float = number(0.1, low=1e-9)
 
     def __call__(self, key: Array, f: Array, mask: Array) -> Scorer:
-        overlap = fence(jnp.maximum(1 - jnp.sqrt(_squared_gaps(f, mask)) / self.radius, 0))
+        overlap = fence(jnp.maximum(1 - jnp.sqrt(_scaled_gaps(f, mask)) / self.radius, 0))
         exact = lax.Precision.HIGHEST
         return lambda c: (jnp.matmul(c.members.astype(overlap.dtype), overlap, precision=exact),)
 
@@ -53,14 +53,14 @@ class KthNeighbour(Measure):
     k: int | None = count(None, low=0, high=16)
 
     def __call__(self, key: Array, f: Array, mask: Array) -> Scorer:
-        gaps = _squared_gaps(f, mask)
+        gaps = _scaled_gaps(f, mask)
 
         def score(contest: Contest) -> tuple[Array, ...]:
             present = contest.present.sum(dtype=jnp.int32)
             k = jnp.sqrt(present + 0.5).astype(jnp.int32)
             k = k if self.k is None else jnp.where(self.k > 0, self.k, k)
             k = jnp.clip(k, 1, jnp.maximum(present - 1, 1))
-            return (-sorting.kth_smallest(gaps, contest.present, k),)
+            return (-least.kth_smallest(gaps, contest.present, k),)
 
         return score
 
@@ -74,8 +74,8 @@ class NearestNeighbours(Measure):
     _depth = 3
 
     def __call__(self, key: Array, f: Array, mask: Array) -> Scorer:
-        gaps = _squared_gaps(f, mask)
-        return lambda c: tuple(-gap for gap in sorting.smallest(gaps, c.members, self._depth))
+        gaps = _scaled_gaps(f, mask)
+        return lambda c: tuple(-least.smallest(gaps, c.members, self._depth, is_symmetric=True))
 
 
 class Grid(Measure):

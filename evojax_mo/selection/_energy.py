@@ -9,7 +9,7 @@ from evojax_mo.core.module import choice, number
 from evojax_mo.indicators._energy import KERNELS, charges, read_exponent
 from evojax_mo.kernels import energy
 from evojax_mo.kernels.platform import fence, place
-from evojax_mo.pareto._geometry import scaled, squared_distances
+from evojax_mo.pareto._geometry import scaled, squared_gaps
 from evojax_mo.selection._measure import Contest, Measure, Scorer
 
 METHODS = "inclusion", "removal"
@@ -51,9 +51,7 @@ class Energy(Measure):
             return lambda c: (place(places, self._order(f, c.members, n)),)
         points = fence(scaled(f, mask))
         charge = charges(points, self.kernel)
-        pairs = (
-            charge[:, None] * charge[None] * energy.potential(squared_distances(points, points), s)
-        )
+        pairs = charge[:, None] * charge[None] * energy.potential(squared_gaps(points), s)
         pairs = fence(jnp.where(jnp.eye(n, dtype=bool), 0, pairs))
 
         def score(contest: Contest) -> tuple[Array, ...]:

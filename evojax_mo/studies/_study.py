@@ -22,6 +22,7 @@ from evojax_mo.core.precision import wants_x64
 from evojax_mo.io import _store, read_sets
 from evojax_mo.runner import identity
 from evojax_mo.runner.arguments import MAX_EVALUATIONS, read_seeds
+from evojax_mo.runner.cluster import answering_termination
 from evojax_mo.runner.defaults import Defaults
 from evojax_mo.runner.devices import read_devices
 from evojax_mo.runner.identity import Identity, ProblemIdentity
@@ -275,7 +276,7 @@ class Study:
         """Compute the runs that the folder `out` lacks, then write its tables and report.
 
         It may be killed at any moment and called again, also by several jobs at once. After
-        `jax.distributed.initialize`, the processes share the work, and the first writes the report.
+        `join_processes`, the processes share the work, and the first writes the report.
         `devices` is as for `run`. A case whose code has changed starts afresh, unless
         `same_problem` says that the change does not affect any value.
         """
@@ -284,6 +285,7 @@ class Study:
         shelf = Shelf(folder)
         try:
             with jax.enable_x64(self._x64), contextlib.ExitStack() as at_the_end:
+                at_the_end.enter_context(answering_termination())
                 outcome, tasks = self._laid_out(folder, shelf, same_problem)
                 at_the_end.callback(shelf.note_bookkeeping)
                 outcome._shown = progress

@@ -11,6 +11,7 @@ from evojax_mo.core.functions import Bound
 from evojax_mo.core.sets import PointSets
 from evojax_mo.indicators._contributions import inverse_directions, reach, unit_boxes
 from evojax_mo.indicators._hypervolume import boxes_below
+from evojax_mo.kernels.sums import group_sums
 from evojax_mo.pareto._geometry import scaled, squared_distances
 from evojax_mo.subset._greedy import read_k
 
@@ -128,8 +129,8 @@ def _cluster_order(f: Array, mask: Array, k: int) -> Array:
 
     def recentre(_: int, centres: Array) -> Array:
         nearest = jnp.where(mask, squared_distances(points, centres).argmin(1), k)
-        counts = jnp.zeros(k, f.dtype).at[nearest].add(1, mode="drop")[:, None]
-        sums = jnp.zeros_like(centres).at[nearest].add(points, mode="drop")
+        counts = jnp.zeros(k, jnp.int32).at[nearest].add(1, mode="drop")[:, None]
+        sums = group_sums(points, nearest, k)
         return jnp.where(counts > 0, sums / jnp.maximum(counts, 1), centres)
 
     def pick(taken: Array, centre: Array) -> tuple[Array, Array]:

@@ -59,6 +59,13 @@ class Network(nn.Module):
     def __call__(
         self, buckets: Array, alpha: Array, beta: Array, operations: Array, shares: Array
     ) -> Array:
+        with jax.default_matmul_precision("highest"):  # A GPU would otherwise keep three digits.
+            return self._oxygen(buckets, alpha, beta, operations, shares)
+
+    @nn.nowrap
+    def _oxygen(
+        self, buckets: Array, alpha: Array, beta: Array, operations: Array, shares: Array
+    ) -> Array:
         m = buckets.shape[-1]
         fields = self.param("fields", _smooth, (m, BUCKETS, self.embedding))
         weighed = (fields * jnp.tanh(alpha)[:, None, None]).reshape(m * BUCKETS, -1)

@@ -12,7 +12,7 @@ from jax import Array, lax
 
 from evojax_mo.applications.lakes._network import Network
 from evojax_mo.core.module import Module, choice, count, number, size
-from evojax_mo.runner.devices import in_this_mode
+from evojax_mo.runner.mode import REPEATABLE_ON_A_GPU, in_this_mode
 from evojax_mo.runner.progress import Progress
 
 WINDOW, _BATCH, _FIRST_RELEVANCE = 48, 8, 0.5
@@ -150,7 +150,7 @@ def _founded(settings: MCES, days: Days, key: Array) -> Group:
     )
 
 
-@jax.jit
+@functools.partial(jax.jit, compiler_options=REPEATABLE_ON_A_GPU)
 def _trained(
     settings: MCES,
     group: Group,

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -12,6 +13,7 @@ from evojax_mo.core.module import count, size
 from evojax_mo.core.population import Candidates, Population
 from evojax_mo.core.spaces import Real
 from evojax_mo.kernels import random
+from evojax_mo.kernels.sums import group_sums
 
 
 def hypermutated(key: Array, x: Array, ranks: np.ndarray, space: Any) -> Array:
@@ -21,7 +23,7 @@ def hypermutated(key: Array, x: Array, ranks: np.ndarray, space: Any) -> Array:
     columns = (which * space.n_var).astype(jnp.int32)
     steps = (2 * way - 1) * 0.2 * (space.upper - space.lower)[columns] * jnp.exp2(-16 * octave)
     steps = jnp.where(np.arange(counts.max())[None] < counts[:, None], steps, 0)
-    return space.clip(x.at[np.arange(len(x))[:, None], columns].add(steps))
+    return space.clip(x + jax.vmap(group_sums, (0, 0, None))(steps, columns, space.n_var))
 
 
 class CLONALG(Single):

@@ -18,8 +18,8 @@ from evojax_mo.core.errors import InputError
 from evojax_mo.core.functions import Bound
 from evojax_mo.core.problem import Problem
 from evojax_mo.core.spaces import Permutation
-from evojax_mo.kernels.native import row_by_row
 from evojax_mo.kernels.platform import fence
+from evojax_mo.kernels.rows import row_by_row
 
 POLICIES = "first-l1", "first-l2", "first-lr1", "first-lr2", "best-lr1", "best-lr2"
 _WIDTH, _BLOCK, _NEVER = 64, 8, 2**30

@@ -1,10 +1,12 @@
 """Taking one chunk of runs from start to end on one device."""
 
+import contextlib
 import functools
 import math
 import time
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, NamedTuple
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar
 
 import jax
 import numpy as np
@@ -12,35 +14,41 @@ import numpy as np
 from evojax_mo.io import _store
 from evojax_mo.runner.checkpoint import Arrays, Saved
 from evojax_mo.runner.compiled import programs
+from evojax_mo.runner.compiled.recording import Recorder, Row, Segment, part_of, shares_of
 from evojax_mo.runner.engine import STALL_GENERATIONS, Carry, stalled
 from evojax_mo.runner.job import Job
-from evojax_mo.runner.records import Trail
+from evojax_mo.runner.mode import in_this_mode
 from evojax_mo.runner.result import BUDGET, FINISHED
-from evojax_mo.runner.snapshot import Snapshot
 from evojax_mo.runner.stopping import REASONS
+
+Tree = TypeVar("Tree")
+Pending = Callable[[], tuple[programs.Answer, float]]  # It gives a segment, and its seconds.
 
 _SEGMENT_SECONDS = 0.25
 
 
-class Row(NamedTuple):
-    """One run: a job, and the place of its seed."""
-
-    job: Job
-    at: int
+def _fetched(tree: Tree) -> Tree:
+    on_host: Tree = jax.tree.map(np.asarray, tree)
+    return on_host
 
 
-def _lane(tree: Any, index: Any) -> Any:
-    return jax.tree.map(lambda array: array[index].copy(), tree)
+def _carry_arrays(carry: Carry) -> Arrays:
+    """Copies, which outlive a carry that is given back to the device."""
+    return {name: np.array(own) for name, own in _store.named_leaves({"carry": carry}).items()}
 
 
-def _fetched(tree: Any) -> Any:
-    return jax.tree.map(np.asarray, tree)
+def _filled(array: np.ndarray, slots: int) -> np.ndarray:
+    """A short chunk is filled up by repeating its last run, so that all have one shape."""
+    return array if len(array) == slots else array.take(range(slots), axis=0, mode="clip")
 
 
-def _by_lane(tree: Any) -> Callable[[int], Any]:
-    """A function that gives a lane's part of `tree`, which leaves the device at its first call."""
-    fetch = functools.cache(lambda: _fetched(tree))
-    return lambda lane: _lane(fetch(), lane)
+def chunk_inputs(rows: list[Row], slots: int) -> tuple[np.int32, np.ndarray, np.ndarray, np.int32]:
+    """How many slots are in use, their seeds, their starting points, and the number of those."""
+    shares = shares_of(rows)
+    seeds = _filled(np.concatenate([job.seeds[places] for job, _, places in shares]), slots)
+    starts = [job.starts.of(places) for job, _, places in shares]
+    points = _filled(starts[0] if len(starts) == 1 else np.concatenate(starts), slots)
+    return np.int32(len(rows)), seeds, points, np.int32(rows[0].job.starts.count)
 
 
 class Station:
@@ -51,7 +59,7 @@ class Station:
     Attributes:
         quota: How many runs the next chunk should have. With one lane, that is as many as end
             within a segment, and they must be of one job.
-        latest: A run that has advanced here, and a function that gives its carry's arrays.
+        latest: A run that has advanced here, and a function that gives its generation and answer.
     """
 
     def __init__(self, jobs: Sequence[Job], lanes: int, device: Any, sweep: bool = False) -> None:
@@ -80,45 +88,57 @@ class Station:
         self.programs = programs.compiled(*setting, *self._inputs([Row(jobs[0], 0)]))
         self._slots = self.programs.slots
 
-    def _filled(self, items: list[Any]) -> list[Any]:
-        """A short chunk is filled up by repeating its last run, so that all have one shape."""
-        return items + items[-1:] * (self._slots - len(items))
-
     def _inputs(self, rows: list[Row]) -> tuple[Any, ...]:
-        used, rows, first = np.int32(len(rows)), self._filled(rows), rows[0].job
-        leaves = list(self._own[first])
+        leaves = list(self._own[rows[0].job])
+        shares = shares_of(rows) if any(self._swept) else []
         for i in np.flatnonzero(self._swept):
-            leaves[i] = jax.device_put(
-                np.stack([self._own[job][i] for job, _ in rows]), self.device
-            )
-        seeds = np.array([job.seeds[at] for job, at in rows])
-        points = np.stack([job.starts.of(at) for job, at in rows])
-        return leaves, used, seeds, points, np.int32(first.starts.count)
-
-    def _arrays_by_lane(self, carry: Carry) -> Callable[[int], Arrays]:
-        """A function that gives a lane's arrays. They leave the device when it is first called."""
-        fetch = functools.cache(lambda: _fetched(_store.named_leaves({"carry": carry})))
-        return lambda lane: _lane(fetch(), lane)
+            values = np.stack([self._own[share.job][i] for share in shares])
+            by_lane = values.repeat([len(share.places) for share in shares], axis=0)
+            leaves[i] = jax.device_put(_filled(by_lane, self._slots), self.device)
+        return leaves, *chunk_inputs(rows, self._slots)
 
     def _restored(self, carry: Carry, saved: list[Saved | None]) -> Carry:
-        fresh = self._arrays_by_lane(carry)
-        states = [own.arrays if own else fresh(i) for i, own in enumerate(self._filled(saved))]
-        arrays = {name: np.stack([state[name] for state in states]) for name in fresh(0)}
+        arrays = _carry_arrays(carry)
+        for lane, own in enumerate(saved):
+            if own:
+                for name, array in arrays.items():
+                    array[lane] = own.arrays[name]
+        arrays = {name: _filled(own[: len(saved)], self._slots) for name, own in arrays.items()}
         return _store.fill_leaves({"carry": carry}, arrays)["carry"]
 
     def reproduces(self, row: Row, arrays: Arrays) -> bool:
-        """Whether a run made here from the start passes through this carry, to the last bit."""
+        """Whether a run made here from the start passes through this state, to the last bit."""
         inputs, left = self._inputs([row]), int(arrays["carry.generation"])
-        carry = self.programs.start(*inputs)[0]
+        carry, snapshot, _ = self.programs.start(*inputs)
         while left:
             length = min(left, self.programs.longest, 100)
-            carry, left = (
-                self.programs.advance(*inputs[:2], carry, np.int32(length))[0],
-                left - length,
-            )
-            jax.block_until_ready(carry)
-        found = self._arrays_by_lane(carry)(0)
-        return all(array.tobytes() == arrays[name].tobytes() for name, array in found.items())
+            carry, snapshot, _ = self._advanced(inputs, carry, length)[0]
+            left -= length
+        found = _store.named_leaves({"carry": carry, "answer": snapshot})
+        shared = found.keys() & arrays.keys()
+        return all(found[name][0].tobytes() == arrays[name].tobytes() for name in shared)
+
+    def _advanced(
+        self, inputs: tuple[Any, ...], carry: Carry, length: int
+    ) -> tuple[programs.Answer, float]:
+        """One segment, and its seconds. With several lanes, it uses `carry` up."""
+        began = time.perf_counter()
+        answer = self.programs.advance(*inputs[:2], carry, np.int32(length))
+        answer[0].spent.block_until_ready()
+        return answer, time.perf_counter() - began
+
+    @contextlib.contextmanager
+    def _launcher(self, inputs: tuple[Any, ...]) -> Iterator[Callable[[Carry, int], Pending]]:
+        """A function that begins a segment. With several lanes, that runs beside the caller.
+
+        It takes a thread, because a GPU's loops hold the thread that has launched them.
+        """
+        if self.lanes == 1:
+            yield lambda *given: functools.partial(self._advanced, inputs, *given)
+            return
+        advance = in_this_mode(self._advanced)
+        with ThreadPoolExecutor(1) as pool:
+            yield lambda *given: pool.submit(advance, inputs, *given).result
 
     def _pace(self, generations: int, seconds: float) -> None:
         self._seconds_each = seconds / max(generations, 1)
@@ -126,33 +146,17 @@ class Station:
             fitting = generations * min(8, _SEGMENT_SECONDS / max(seconds, 1e-6))
             self._segment = int(np.clip(fitting, 1, self.programs.longest))
 
-    def _note(
-        self,
-        row: Row,
-        generation: int,
-        arrays: Callable[[], Arrays],
-        answer: Callable[[], Snapshot],
-        trail: Trail,
-    ) -> None:
-        def state() -> Saved:
-            shown = _store.named_leaves({"answer": answer().replace(archive=None)})
-            return Saved(arrays() | shown | trail.arrays(), self.lanes, self.device.platform)
-
-        if row.job.checkpoint is not None:
-            row.job.checkpoint.note(int(row.job.seeds[row.at]), (generation, 0), state)
-
     def _first_state(
-        self, rows: list[Row], inputs: tuple[Any, ...], trails: list[Trail]
+        self, rows: list[Row], inputs: tuple[Any, ...], recorder: Recorder
     ) -> tuple[programs.Answer, np.ndarray]:
-        """Generation zero or the saved state, and for each run the last generation in its trail."""
+        """Generation zero or the saved state, and for each run the last generation on record."""
         recorded = np.full(len(rows), -1)
         carry, snapshot, values = self.programs.start(*inputs)
         if any(saved := [job.saved(at) for job, at in rows]):
-            carry = self._restored(carry, saved)
-            carry, snapshot, _ = self.programs.advance(*inputs[:2], carry, np.int32(0))
+            carry, snapshot, _ = self._advanced(inputs, self._restored(carry, saved), 0)[0]
             for lane, own in enumerate(saved):
                 if own:
-                    trails[lane].restore(own.arrays)
+                    recorder.restore(lane, own.arrays)
                     recorded[lane] = own.arrays["carry.generation"]
         return (carry, snapshot, values), recorded
 
@@ -160,84 +164,109 @@ class Station:
         """For each run in use, why the engine has ended it, or None."""
         reasons = np.full(len(spent), None)
         if carry.finished is not None:
-            reasons[_fetched(carry.finished)[: len(spent)]] = FINISHED
+            reasons[np.array(carry.finished)[: len(spent)]] = FINISHED
         reasons[spent >= self.recipe.search_budget] = BUDGET
         if carry.watch is not None:
-            codes = _fetched(carry.watch.reason)[: len(spent)]
+            codes = np.array(carry.watch.reason)[: len(spent)]
             reasons[codes > 0] = np.array(REASONS)[codes[codes > 0]]
         return reasons
+
+    def _ask_callback(self, rows: list[Row], segment: Segment, reasons: np.ndarray) -> None:
+        """Show each new generation to the user, and note in `reasons` which runs they end."""
+        for lane in np.flatnonzero(segment.ran).tolist():
+            job, at = rows[lane]
+            shown = int(job.seeds[at]), int(segment.generations[lane])
+            answer = part_of(segment.answers(), lane)
+            if job.steering.wants_to_end(*shown, answer, self.recipe.engine.maximize):
+                reasons[lane] = reasons[lane] or "callback"
+
+    def _note_latest(self, row: Row, segment: Segment) -> None:
+        generation, answers = np.int32(segment.generations[0]), segment.answers
+
+        def arrays() -> Arrays:
+            first = _store.named_leaves({"answer": part_of(answers(), 0)})
+            return jax.tree.map(np.array, first | {"carry.generation": generation})
+
+        if generation and self.lanes > 1:
+            self.latest = row, arrays
+
+    def _next_length(
+        self, job: Job, spent: np.ndarray, generations: np.ndarray, seconds_left: float
+    ) -> tuple[int, np.ndarray]:
+        """The generations of the next segment, and which runs may be saved after it.
+
+        `generations` are those of the runs that go on.
+        """
+        recipe = self.recipe
+        length = 1 if job.steering.callback else self._segment
+        if seconds_left < length * self._seconds_each:
+            length = max(1, int(seconds_left / self._seconds_each))
+        if recipe.history:
+            length = min(length, (recipe.history - generations % recipe.history).min())
+        if job.checkpoint is None:
+            return length, np.zeros(len(spent), bool)
+        room = (recipe.search_budget - spent) // recipe.largest_generation
+        return room[room > 0].min(initial=length), room > 0
 
     def segments(self, rows: list[Row], seconds: float = math.inf) -> Iterator[int]:
         """Run `rows` into their jobs' records, yielding the evaluations of each segment.
 
         A segment takes about a quarter of a second, and where it ends has no effect on the result.
+        The next one begins before this one is recorded, so the device does not wait for that.
         A checkpoint gets only states that the budget has not cut short, so that a run which goes
         on from one with a larger budget is the run that had that budget all along.
         The runs are ended after `seconds`.
         """
-        recipe, used = self.recipe, len(rows)
-        budget, history = recipe.search_budget, recipe.history
-        is_saving = rows[0].job.checkpoint is not None
-        steering = rows[0].job.steering
+        job, used = rows[0].job, len(rows)
+        is_kept = job.checkpoint is not None or any(row.job.states is not None for row in rows)
         inputs = self._inputs(rows)
-        trails = [Trail(recipe.engine.maximize) for _ in rows]
+        recorder = Recorder(rows, self.lanes, self.device.platform)
         counted = np.zeros(used, int)
-        is_whole = np.ones(used, bool)
+        may_be_saved = np.full(used, job.checkpoint is not None)
         is_open = np.ones(used, bool)  # A run that has been recorded may go on beside the others.
         idle = 0
-        began = first_began = time.perf_counter()
-        (carry, snapshot, values), reached = self._first_state(rows, inputs, trails)
-        while True:
-            spent, generations = (a[:used] for a in _fetched((carry.spent, carry.generation)))
-            ran = np.where(is_open, generations - reached, 0)
-            self._pace(int((generations - reached.clip(0)).max()), time.perf_counter() - began)
-            idle = 0 if (spent > counted).any() else idle + int(ran.max())
-            if idle >= STALL_GENERATIONS:
-                raise stalled(recipe.engine)
-            reasons = self._reasons(carry, spent)
-            values = _fetched(values)
-            arrays, answer = self._arrays_by_lane(carry), _by_lane(snapshot)
-            for lane in np.flatnonzero(ran).tolist():
-                generation, trail = int(generations[lane]), trails[lane]
-                trail.record(*_lane(values, (lane, slice(ran[lane]))))
-                if history and generation % history == 0:
-                    trail.remember(answer(lane))
-                if is_saving and is_whole[lane]:
-                    own = functools.partial(arrays, lane), functools.partial(answer, lane)
-                    self._note(rows[lane], generation, *own, trail.copy())
-                if steering.callback:
-                    seed = int(rows[lane].job.seeds[rows[lane].at])
-                    if steering.wants_to_end(
-                        seed, generation, answer(lane), recipe.engine.maximize
-                    ):
-                        reasons[lane] = reasons[lane] or "callback"
-            if generations[0] and self.lanes > 1:
-                self.latest = rows[0], functools.partial(arrays, 0)
-            seconds_left = first_began + seconds - time.perf_counter()
-            if seconds_left <= 0:
-                reasons[~reasons.astype(bool)] = "seconds"
-            has_ended = reasons.astype(bool)
-            for lane in np.flatnonzero(is_open & has_ended).tolist():
-                job, at = rows[lane]
-                job.keep(at, functools.partial(arrays, lane), trails[lane])
-                if history and generations[lane] % history:
-                    trails[lane].remember(answer(lane))
-                job.finish(at, answer(lane), trails[lane], reasons[lane])
-            is_open &= ~has_ended
-            if not is_open.any():
-                fitting = used * _SEGMENT_SECONDS / max(time.perf_counter() - first_began, 1e-6)
-                self.quota = int(np.clip(fitting, self.lanes, self._slots))
-                yield int((budget - counted).sum())
-                return
-            yield int((spent - counted).sum())
-            counted, reached = spent.astype(int), generations
-            length = 1 if steering.callback else self._segment
-            if seconds_left < length * self._seconds_each:
-                length = max(1, int(seconds_left / self._seconds_each))
-            if history:
-                length = min(length, (history - generations[is_open] % history).min())
-            if is_saving:
-                room = (budget - counted) // recipe.largest_generation
-                is_whole, length = room > 0, room[room > 0].min(initial=length)
-            began = time.perf_counter()
-            carry, snapshot, values = self.programs.advance(*inputs[:2], carry, np.int32(length))
+        began = time.perf_counter()
+        (carry, snapshot, values), reached = self._first_state(rows, inputs, recorder)
+        carry.spent.block_until_ready()
+        taken = time.perf_counter() - began
+        with self._launcher(inputs) as launch:
+            while True:
+                spent = np.array(carry.spent, int)[:used]
+                generations = np.array(carry.generation, int)[:used]
+                ran = np.where(is_open, generations - reached, 0)
+                self._pace(int((generations - reached.clip(0)).max()), taken)
+                idle = 0 if (spent > counted).any() else idle + int(ran.max())
+                if idle >= STALL_GENERATIONS:
+                    raise stalled(self.recipe.engine)
+                reasons = self._reasons(carry, spent)
+                seconds_left = began + seconds - time.perf_counter()
+                if seconds_left <= 0:
+                    reasons[~reasons.astype(bool)] = "seconds"
+
+                arrays = functools.cache(functools.partial(_carry_arrays, carry))
+                if is_kept and self.lanes > 1:
+                    arrays()  # The next segment writes over the carry.
+                was_whole = may_be_saved
+                if (goes_on := is_open & ~reasons.astype(bool)).any():
+                    length, may_be_saved = self._next_length(
+                        job, spent, generations[goes_on], seconds_left
+                    )
+                    upcoming = launch(carry, length)
+
+                answers = functools.cache(functools.partial(_fetched, snapshot))
+                segment = Segment(generations, ran, arrays, answers, *_fetched(values))
+                recorder.add(segment, was_whole)
+                self._note_latest(rows[0], segment)
+                if job.steering.callback:
+                    self._ask_callback(rows, segment, reasons)
+                is_ending = is_open & reasons.astype(bool)
+                recorder.close(segment, is_ending, reasons)
+                is_open &= ~is_ending
+                if not is_open.any():
+                    break
+                yield int((spent - counted).sum())
+                counted, reached = spent, generations
+                (carry, snapshot, values), taken = upcoming()
+        fitting = used * _SEGMENT_SECONDS / max(time.perf_counter() - began, 1e-6)
+        self.quota = int(np.clip(fitting, self.lanes, self._slots))
+        yield int((self.recipe.search_budget - counted).sum())

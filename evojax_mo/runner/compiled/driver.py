@@ -6,7 +6,7 @@ import math
 import threading
 import time
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from typing import Any
 
@@ -16,17 +16,25 @@ import numpy as np
 from evojax_mo.core.errors import InputError, RunWarning
 from evojax_mo.kernels.blas import one_blas_thread
 from evojax_mo.runner.checkpoint import Arrays, Saver
-from evojax_mo.runner.compiled.chunk import Row, Station
-from evojax_mo.runner.devices import default_lanes, in_this_mode, is_out_of_memory, usable_cores
+from evojax_mo.runner.compiled.chunk import Station
+from evojax_mo.runner.compiled.recording import Row
+from evojax_mo.runner.devices import (
+    default_lanes,
+    is_out_of_memory,
+    memory_for_a_chunk,
+    power_of_two_below,
+    usable_cores,
+)
 from evojax_mo.runner.job import Job
+from evojax_mo.runner.mode import in_this_mode
 from evojax_mo.runner.progress import Progress
 
 _POLL_SECONDS = 0.2
 Witness = tuple[Row, Callable[[], Arrays]]
 
 
-def _unfinished(jobs: Sequence[Job]) -> Any:
-    return (Row(job, int(at)) for job in jobs for at in np.flatnonzero(~job.records.finished))
+def _unfinished(jobs: Sequence[Job]) -> Iterator[Row]:
+    return (Row(job, at) for job in jobs for at in np.flatnonzero(~job.records.finished).tolist())
 
 
 def _stations(
@@ -122,8 +130,24 @@ def _furthest_saved(jobs: Sequence[Job], backend: str) -> tuple[int | None, Witn
     return own.chunk_size, (row, lambda: own.arrays)
 
 
+def _warn_of_halving(lanes: int) -> None:
+    message = f"The device ran out of memory with chunks of {lanes}. Trying half of that."
+    warnings.warn(message, RunWarning, stacklevel=6)
+
+
+def _no_room(lanes: int) -> MemoryError:
+    remedy = "Lower population_size." if lanes == 1 else "Lower chunk_size."
+    return MemoryError(f"The device ran out of memory with chunks of {lanes} run(s). {remedy}")
+
+
+def _count_again(progress: Progress, before: int, jobs: Iterable[Job]) -> None:
+    """Take the runs that have to start afresh off the bar."""
+    kept = sum(job.recipe.search_budget * int(job.records.finished.sum()) for job in jobs)
+    progress.add(before + kept - progress.count)
+
+
 class CompiledDriver:
-    """Runs jobs in chunks, which it halves while a device runs out of memory.
+    """Runs jobs in chunks. The compiler's analysis sizes them, and a failed allocation halves them.
 
     Another chunk size may round differently. So once any run has advanced, a new size is taken only
     if it reproduces that run, and a size that the user chose is not given up untested.
@@ -135,11 +159,25 @@ class CompiledDriver:
         runs = sum(len(job.seeds) for job in jobs)
         usual = default_lanes(devices, jobs[0].recipe.example, runs)
         self.lanes, self.compiling = chunk_size or self._earlier or usual, 0.0
+        self._is_size_open = chunk_size is None and self._earlier is None
         self._stations: list[Station] = []
+
+    def _compile(self) -> None:
+        """Make the stations. While the size of a chunk is open, lower it until the programs fit."""
+        room = memory_for_a_chunk(self._devices)
+        while True:
+            self._stations = _stations(self._jobs, self.lanes, self._devices)
+            if not self._is_size_open or self.lanes == 1:
+                return
+            needed = self._stations[0].programs.memory
+            if needed <= room:
+                self._is_size_open = False
+                return
+            self.lanes = power_of_two_below(self.lanes * room / needed)
 
     def _attempt(self, progress: Progress, saver: Saver) -> None:
         began = time.perf_counter()
-        self._stations = _stations(self._jobs, self.lanes, self._devices)
+        self._compile()
         self.compiling += time.perf_counter() - began
         if self._witness and self._earlier != self.lanes:
             if not self._stations[0].reproduces(self._witness[0], self._witness[1]()):
@@ -156,12 +194,8 @@ class CompiledDriver:
             self._earlier, self._witness = self.lanes, (row, functools.partial(dict, arrays()))
         self._stations = []
         if self.lanes == 1 or (self._chosen and self._witness is None):
-            remedy = "Lower population_size." if self.lanes == 1 else "Lower chunk_size."
-            raise MemoryError(
-                f"The device ran out of memory with chunks of {self.lanes} run(s). {remedy}"
-            ) from error
-        message = f"The device ran out of memory with chunks of {self.lanes}. Trying half of that."
-        warnings.warn(message, RunWarning, stacklevel=5)
+            raise _no_room(self.lanes) from error
+        _warn_of_halving(self.lanes)
         self.lanes //= 2
 
     def run(self, progress: Progress, saver: Saver) -> None:
@@ -169,25 +203,40 @@ class CompiledDriver:
         while True:
             try:
                 return self._attempt(progress, saver)
-            except jax.errors.JaxRuntimeError as error:
+            except Exception as error:
                 if not is_out_of_memory(error):
                     raise
                 self._halve(error)
-            kept = sum(
-                job.recipe.search_budget * int(job.records.finished.sum()) for job in self._jobs
-            )
-            progress.add(before + kept - progress.count)
+            _count_again(progress, before, self._jobs)
 
 
 def run_from_one_queue(
     groups: Sequence[Sequence[Job]], devices: list[Any], lanes: int, progress: Progress
-) -> float:
-    """Run several groups of jobs in chunks of a fixed size. Returns the seconds spent compiling."""
-    began = time.perf_counter()
-    with ThreadPoolExecutor(usable_cores()) as pool:
-        build = in_this_mode(lambda jobs: (jobs, _stations(jobs, lanes, devices, sweep=True)))
-        ready = list(pool.map(build, groups))
-    compiling = time.perf_counter() - began
-    if ready:
-        _run_chunks(ready, progress.add, Saver([]))
-    return compiling
+) -> tuple[float, int]:
+    """Run several groups of jobs in chunks of one size, which a failed allocation halves.
+
+    Returns:
+        The seconds spent compiling, and the size that fitted.
+    """
+
+    def build(jobs: Sequence[Job]) -> tuple[Sequence[Job], list[Station]]:
+        return jobs, _stations(jobs, lanes, devices, sweep=True)
+
+    before, compiling = progress.count, 0.0
+    while groups:
+        try:
+            began = time.perf_counter()
+            with ThreadPoolExecutor(usable_cores()) as pool:
+                ready = list(pool.map(in_this_mode(build), groups))
+            compiling += time.perf_counter() - began
+            _run_chunks(ready, progress.add, Saver([]))
+            break
+        except Exception as error:
+            if not is_out_of_memory(error):
+                raise
+            if lanes == 1:
+                raise _no_room(lanes) from error
+        _warn_of_halving(lanes)
+        lanes //= 2
+        _count_again(progress, before, itertools.chain(*groups))
+    return compiling, lanes

@@ -12,15 +12,16 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from evojax_mo.core.precision import float_dtype
+from evojax_mo.core.jaxprs import bare
 from evojax_mo.core.problem import Problem
 from evojax_mo.kernels.blas import batches_lapack
 from evojax_mo.kernels.native import SMALL, natively, obstacles
 from evojax_mo.runner.arguments import tree_bytes
 from evojax_mo.runner.compile_cache import outline
-from evojax_mo.runner.devices import in_this_mode
+from evojax_mo.runner.devices import is_accelerator
 from evojax_mo.runner.engine import STALL_GENERATIONS, Carry, Engine, Snapshot
 from evojax_mo.runner.metrics import Metrics
+from evojax_mo.runner.mode import compiled_repeatably, in_this_mode, mode
 from evojax_mo.runner.users_code import Fingerprint
 
 _MAX_RECORDS = 256
@@ -47,7 +48,8 @@ def _in_turn(function: Callable[..., Any], used: Array, *stacked: Any) -> Any:
         return jax.tree.map(lambda every, own: put(every, own, i, 0), found, one(i))
 
     empty = jax.tree.map(lambda s: jnp.zeros((slots, *s.shape), s.dtype), one.eval_shape(used))
-    return lax.fori_loop(jnp.int32(0), used, fill, empty)
+    with jax.named_scope("in_turn"):
+        return lax.fori_loop(jnp.int32(0), used, fill, empty)
 
 
 class Programs:
@@ -59,7 +61,8 @@ class Programs:
     Both take the leaves of (engine, problem) first, of which those flagged in `swept` have a value
     for each lane, and then the number of slots in use. They return the carry, a snapshot, and for
     each generation that they ran, its metrics and what an unbounded archive needs. `advance` may
-    run at most `longest` generations in a call.
+    run at most `longest` generations in a call. With several lanes, it writes over the carry that
+    it is given.
     """
 
     def __init__(
@@ -75,7 +78,7 @@ class Programs:
         self._axes = [0 if varies else None for varies in swept] or None
         self._start_one = jax.jit(self._first_generation)
         self.start: Any = jax.jit(self._start)
-        self.advance: Any = jax.jit(self._advance)
+        self.advance: Any = jax.jit(self._advance, donate_argnums=(2,) if lanes > 1 else ())
         self.slots, self.longest = lanes, STALL_GENERATIONS
         self.one_at_a_time = False
 
@@ -153,13 +156,13 @@ class Programs:
         carry = jax.tree.map(lambda s: jax.ShapeDtypeStruct(s.shape, s.dtype), start.out_info[0])
         inputs = leaves, used, carry, np.int32(0)
         with ThreadPoolExecutor(1) as pool:
-            started = pool.submit(in_this_mode(start.compile))
+            started = pool.submit(in_this_mode(compiled_repeatably), start)
             try:
                 traced = self.advance.trace(*inputs)
                 lowered = traced.lower()
-                wide = self._native and "dot_general" not in obstacles(traced.jaxpr.jaxpr)
+                wide = self._native and "dot_general" not in obstacles(bare(traced.jaxpr))
                 self.one_at_a_time = batches_lapack(lowered)
-                advance = _with_wide_vectors(lowered) if wide else lowered.compile()
+                advance = _with_wide_vectors(lowered) if wide else compiled_repeatably(lowered)
             except jax.errors.JaxRuntimeError:
                 if not self._native:
                     raise
@@ -168,6 +171,20 @@ class Programs:
             self.advance, self.start = advance, started.result()
         # While any trace holds a NumPy array, JAX gives it that trace's precision everywhere.
         del self._start_one
+
+    @property
+    def memory(self) -> int:
+        """The bytes that the larger of the compiled programs needs on its device."""
+        return max(bytes_needed(self.start), bytes_needed(self.advance))
+
+
+def bytes_needed(program: jax.stages.Compiled) -> int:
+    """By the compiler's own analysis, or zero where the backend gives none."""
+    sizes = program.memory_analysis()
+    if sizes is None:
+        return 0
+    given = sizes.argument_size_in_bytes + sizes.output_size_in_bytes - sizes.alias_size_in_bytes
+    return int(given + sizes.temp_size_in_bytes)
 
 
 def _with_wide_vectors(lowered: Any) -> Any:
@@ -210,7 +227,7 @@ def compiled(
     `traced` is the `problem_fingerprint`.
     """
     key: Any = outline((engine, problem)), lanes, metrics, swept, device
-    key += traced, float_dtype()
+    key += traced, mode()
     with _lock:
         entry = _cache.setdefault(key, _Entry())
         _cache.move_to_end(key)
@@ -218,7 +235,7 @@ def compiled(
             _cache.popitem(last=False)
     with entry.lock:
         if entry.programs is None:
-            native = lanes == 1 and device.platform == "cpu"
+            native = lanes == 1 and not is_accelerator(device)
             programs = Programs(
                 jax.tree.structure((engine, problem)), lanes, metrics, native, swept
             )

@@ -129,9 +129,11 @@ class _Seed:
     def finish(self) -> None:
         stepper, history = self.search.stepper, self.job.recipe.history
         trials = {"next_trial": np.array(self.search.next_id)}
-        self.job.keep(
-            self.at, lambda: _store.named_leaves({"carry": stepper.carry}) | trials, stepper.trail
-        )
+
+        def arrays() -> Arrays:
+            return _store.named_leaves({"carry": stepper.carry}) | trials | stepper.trail.arrays()
+
+        self.job.keep(self.at, arrays)
         if history and stepper.generation % history:
             stepper.trail.remember(stepper.snapshot())
         self.job.finish(self.at, stepper.answer(), stepper.trail, self.search.reason)

@@ -13,7 +13,7 @@ from evojax_mo.core.population import Candidates
 from evojax_mo.core.precision import float_dtype
 from evojax_mo.kernels.blas import one_blas_thread
 from evojax_mo.runner.compile_cache import outline, program_of, remembered
-from evojax_mo.runner.devices import in_this_mode, usable_cores
+from evojax_mo.runner.devices import usable_cores
 from evojax_mo.runner.engine import (
     ASK,
     EVALUATE,
@@ -26,6 +26,7 @@ from evojax_mo.runner.engine import (
     typed,
 )
 from evojax_mo.runner.examples import example_candidates, example_carry, example_sample
+from evojax_mo.runner.mode import in_this_mode
 from evojax_mo.runner.records import Trail, with_padded_archive
 from evojax_mo.runner.rescoring import Tally
 from evojax_mo.runner.stopping import REASONS
