@@ -8,6 +8,9 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 os.environ["EVOJAX_MO_CACHE"] = "off"
+# The tests are written for a CPU. `evojax-mo check` is what tests a GPU.
+os.environ["JAX_PLATFORMS"] = "cpu"
+jax.config.update("jax_platforms", "cpu")
 jax.config.update("jax_numpy_rank_promotion", "raise")
 # Tracing makes millions of small objects. These two take a tenth off the suite's time.
 jax.config.update("jax_traceback_in_locations_limit", 0)
@@ -26,8 +29,9 @@ settings.load_profile("seeded")
 
 def pytest_addoption(parser):
     parser.addoption("--optimised", action="store_true", help="compile as users' programs are")
+    parser.addoption("--thorough", action="store_true", help="also the slow tests")
     parser.addoption(
-        "--thorough", action="store_true", help="also the slow cases that repeat a path"
+        "--exhaustive", action="store_true", help="also the slow cases that only repeat a path"
     )
     parser.addoption(
         "--gpu-forms", action="store_true", help="run what a GPU would: its kernels, and vmap"
@@ -38,7 +42,8 @@ def pytest_addoption(parser):
 def pytest_configure(config):
     # Compiling takes most of the suite's time, and is three times quicker without optimisation.
     if not config.getoption("--optimised"):
-        flags = "--xla_backend_optimization_level=0"
+        flags = "--xla_backend_optimization_level=0 --xla_llvm_disable_expensive_passes=true"
+        flags += " --xla_cpu_parallel_codegen_split_count=1"
         if jax.__version__.startswith("0.10."):
             flags += " --xla_cpu_use_fusion_emitters=false"
         if platform.machine().lower() in ("x86_64", "amd64"):
@@ -47,10 +52,16 @@ def pytest_configure(config):
 
 
 @pytest.fixture(autouse=True)
-def _chosen_forms(request):
+def _chosen_forms(request, monkeypatch):
+    """With --gpu-forms, the CPU runs a GPU's kernels, on vmapped chunks of one size."""
     from evojax_mo.kernels.platform import forms
+    from evojax_mo.runner.compiled import driver
 
-    with forms("gpu" if request.config.getoption("--gpu-forms") else None):
+    if not request.config.getoption("--gpu-forms"):
+        yield
+        return
+    monkeypatch.setattr(driver, "default_lanes", lambda *args: 8 if forms.value == "gpu" else 1)
+    with forms("gpu"):
         yield
 
 
@@ -63,15 +74,28 @@ def each_form(request, _chosen_forms):
         yield request.param
 
 
+def _skip_below(level, config):
+    """Skip a test that is only for --thorough or --exhaustive. The second includes the first."""
+    if not (config.getoption(f"--{level}") or config.getoption("--exhaustive")):
+        pytest.skip(f"run with --{level}")
+
+
 @pytest.fixture
 def thorough(request):
     """A function that skips the test unless --thorough was given."""
-    return lambda: request.config.getoption("--thorough") or pytest.skip("run with --thorough")
+    return lambda: _skip_below("thorough", request.config)
+
+
+@pytest.fixture
+def exhaustive(request):
+    """A function that skips the test unless --exhaustive was given."""
+    return lambda: _skip_below("exhaustive", request.config)
 
 
 def pytest_runtest_setup(item):
-    if item.get_closest_marker("thorough") and not item.config.getoption("--thorough"):
-        pytest.skip("run with --thorough")
+    for level in "exhaustive", "thorough":
+        if item.get_closest_marker(level):
+            _skip_below(level, item.config)
 
 
 @pytest.fixture

@@ -65,8 +65,8 @@ def in_bits(lower=LOWER, upper=UPPER, **changes):
 
 
 def repeats(*values):
-    """Parameters that run only with --thorough."""
-    return [pytest.param(value, marks=pytest.mark.thorough) for value in values]
+    """Parameters that run only with --exhaustive."""
+    return [pytest.param(value, marks=pytest.mark.exhaustive) for value in values]
 
 
 def assert_same(a, b, rows=slice(None)):

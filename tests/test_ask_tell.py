@@ -38,6 +38,7 @@ def test_mistakes_lose_nothing():
         optimizer.ask()
 
 
+@pytest.mark.thorough
 def test_telling_twice_is_noticed_with_a_checkpoint_too(tmp_path):
     optimizer = make(checkpoint=tmp_path)
     x = optimizer.ask()
@@ -46,6 +47,7 @@ def test_telling_twice_is_noticed_with_a_checkpoint_too(tmp_path):
         optimizer.tell(x)
 
 
+@pytest.mark.thorough
 def test_without_a_budget_the_caller_decides():
     optimizer = make(evaluations=None, initial=[0.5, 0.5])
     assert optimizer.ask()[0].tolist() == [0.5, 0.5]
@@ -73,6 +75,7 @@ def test_a_checkpoint_of_format_1_resumes(tmp_path):
     assert finish(optimizer).f.min() <= before.f.min()
 
 
+@pytest.mark.thorough
 def test_single_evaluations_survive_a_restart_and_change_no_step(tmp_path):
     for told in range(14):
         optimizer = make(checkpoint=tmp_path, evaluations=14, archive=True)

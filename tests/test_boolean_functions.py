@@ -141,6 +141,7 @@ def found(folder, *words):
     )
 
 
+@pytest.mark.thorough
 def test_the_commands_find_functions_and_measure_files(tmp_path):
     summary, tables = found(
         tmp_path / "a", "bent", "--variables", 6, "--evaluations", 20_000, "--seeds", 4
@@ -205,6 +206,7 @@ SINGLE = [
 ]
 
 
+@pytest.mark.thorough
 @pytest.mark.filterwarnings("ignore::evojax_mo.RunWarning")
 @pytest.mark.parametrize("name", [*SINGLE, *repeats("RandomSearch")])
 def test_the_contract_for_one_objective(name, tmp_path):
@@ -224,6 +226,7 @@ def test_the_contract_for_one_objective(name, tmp_path):
     assert "callback" not in text and "xf64" not in text
 
 
+@pytest.mark.thorough
 def test_pairwise_tests_agree_with_scipy():
     a, b, c = np.random.default_rng(0).integers(0, 9, (3, 12)) + np.array([[0], [2], [5]])
     overall, pairs = emo.analysis.pairwise({"a": a, "b": b[:9]})

@@ -89,6 +89,7 @@ def simulator():
     return emo.Problem.from_host(simulate, BOX, 2), state
 
 
+@pytest.mark.thorough
 def test_a_checkpoint_refuses_a_changed_host_function_unless_it_is_vouched_for(tmp_path):
     problem, state = simulator()
     run(problem, evaluations=8, checkpoint=tmp_path)
@@ -105,6 +106,7 @@ def test_a_checkpoint_refuses_a_changed_host_function_unless_it_is_vouched_for(t
         run(problem, evaluations=20, checkpoint=tmp_path, same_problem=True, initial=[0, 0])
 
 
+@pytest.mark.thorough
 def test_a_study_and_a_search_do_the_same(tmp_path):
     problem, state = simulator()
 
@@ -180,6 +182,7 @@ class Capped(emo.operators.Mutation):
         return jnp.minimum(x, LIMITS["mutation"])
 
 
+@pytest.mark.thorough
 def test_a_changed_repair_or_operator_is_compiled_again(monkeypatch):
     space = emo.Real(0, 1, n_var=2, repair=lambda x: jnp.minimum(x, LIMITS["repair"]))
     traced = emo.Problem(lambda x: -x, space)
@@ -192,6 +195,7 @@ def test_a_changed_repair_or_operator_is_compiled_again(monkeypatch):
         assert optimizer.ask().max() == limit
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("is_upgraded", [False, *repeats(True)])
 def test_saved_work_refuses_a_changed_repair_operator_or_metric(is_upgraded, tmp_path, monkeypatch):
     space = emo.Real(0, 1, n_var=2, repair=lambda x: jnp.minimum(x, LIMITS["repair"]))

@@ -37,6 +37,7 @@ def generations(monkeypatch):
     return made
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("chunk_size", [None, 2])
 def test_ctrl_c_loses_nothing(chunk_size, tmp_path, monkeypatch, generations):
     options = EVERYTHING | {"chunk_size": chunk_size}
@@ -77,6 +78,7 @@ def test_extending_a_schedule_is_flagged(tmp_path):
     assert (result.evaluations == 1010).all() and result.settings["earlier_budgets"] == [500]
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("vectorized", [False, True])
 def test_a_host_function_is_never_asked_twice(vectorized, tmp_path):
     asked, failing = [], [7, 23, 24]
@@ -122,6 +124,7 @@ def line(slope):
     return emo.Problem(lambda x: (x[0], 1 - slope * x[0]), emo.Real(0, 1), name="line")
 
 
+@pytest.mark.thorough
 def test_changed_code_is_noticed_also_after_an_upgrade(tmp_path, monkeypatch):
     job = functools.partial(run, algorithm=emo.NSGA2(4), evaluations=8, checkpoint=tmp_path)
     job(line(1.0))
@@ -185,6 +188,7 @@ def test_states_of_any_shapes_are_packed_and_unpacked():
 FULL = jax.errors.JaxRuntimeError("RESOURCE_EXHAUSTED: Out of memory allocating 9 bytes.")
 
 
+@pytest.mark.thorough
 def test_chunks_shrink_until_they_fit(monkeypatch):
     expected, compiled = run(chunk_size=2), programs.compiled
 

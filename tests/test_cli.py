@@ -62,6 +62,7 @@ def test_run_scores_saves_and_plots(cli):
     assert code == 0 and "hypervolume" in out and "IGD+" in out
 
 
+@pytest.mark.thorough
 def test_a_result_is_rescued_when_its_folder_is_taken_during_the_run(cli, monkeypatch, tmp_path):
     def run_and_block(*args, **options):
         Path("taken").write_text("")
@@ -74,6 +75,7 @@ def test_a_result_is_rescued_when_its_folder_is_taken_during_the_run(cli, monkey
     assert code == 1 and str(rescue) in err and emo.load(rescue).evaluations[0] == 200
 
 
+@pytest.mark.thorough
 def test_a_users_own_file_with_nothing_feasible(cli):
     code, out, err = cli(
         "run nsga2 own.py:make --problem-set least=9 --population-size 8 --out o --json"
@@ -119,6 +121,7 @@ def test_bad_input_exits_2_with_one_message(cli, command, message):
     assert err.count("evojax-mo: error:") == 1 and "Traceback" not in err
 
 
+@pytest.mark.thorough
 def test_an_archive_of_named_variables_is_written_as_text(cli):
     command = "run nsga2 own.py:alloy --population-size 8 --evaluations 200 --archive all --out o"
     assert cli(command + " --set crossover=uniform")[0] == 0
@@ -139,6 +142,7 @@ def test_list(cli):
     assert "nsga2" in out and "zdt1" not in out
 
 
+@pytest.mark.thorough
 def test_bench_runs_the_same_case_in_every_installed_library(cli, monkeypatch):
     monkeypatch.setitem(peers.PEERS, "absent_peer", None)
     code, out, _ = cli("bench nsga2:zdt1 --seeds 2 --evaluations 8000 --json")
@@ -148,6 +152,7 @@ def test_bench_runs_the_same_case_in_every_installed_library(cli, monkeypatch):
     assert all(0.75 < row["hypervolume"] < 0.877 for row in case["libraries"].values())
 
 
+@pytest.mark.thorough
 def test_train_makes_a_model_from_generated_sets_or_a_users_own(cli):
     command = "train ltr-hss --n-obj 4 --sets 6 --size 12 --steps 60 --labels kept --out m --json"
     code, out, _ = cli(command)
@@ -168,6 +173,7 @@ def test_train_makes_a_model_from_generated_sets_or_a_users_own(cli):
     assert "--model is for" in cli("select set.npy --model own --method knee")[2]
 
 
+@pytest.mark.thorough
 def test_a_repeated_command_finds_its_programs_on_disk(tmp_path):
     environment = os.environ | {"EVOJAX_MO_CACHE": str(tmp_path)}
     command = [

@@ -1,6 +1,7 @@
 """What every algorithm of the catalog must do."""
 
 import dataclasses
+import functools
 
 import jax
 import jax.numpy as jnp
@@ -22,6 +23,7 @@ from helpers import (
 
 import evojax_mo as emo
 from evojax_mo.core.precision import as_arrays
+from evojax_mo.kernels.platform import forms
 from evojax_mo.runner.arguments import engine_for
 from evojax_mo.runner.job import Recipe
 
@@ -52,37 +54,46 @@ def budget(algorithm):
     return 310 if hasattr(algorithm, "fit_steps") else 1510 * members(algorithm)
 
 
-@pytest.fixture(
-    params=[
-        pytest.param(name, marks=pytest.mark.xdist_group(name)) for name in emo.list_algorithms()
-    ]
-)
+# These few of different builds face the contract in every run of the tests, the rest in --thorough.
+ALWAYS = "nsga2", "moead", "sms-emoa", "gsemo"
+
+
+def case_of(name):
+    slow = [] if name in ALWAYS else [pytest.mark.thorough]
+    return pytest.param(name, marks=[pytest.mark.xdist_group(name), *slow])
+
+
+@pytest.fixture(params=list(map(case_of, emo.list_algorithms())))
 def algorithm(request):
     return emo.get_algorithm(request.param, population_size=SIZE, **OPTIONS.get(request.param, {}))
 
 
-# These checks compile anew. Without --thorough, each runs on a few algorithms of different builds.
+# These checks compile anew. Without --exhaustive, each has a few algorithms of different builds.
 SAMPLES = {
     "ask": "nsga2 moead sms-emoa mo-cma-es parego morbc",
     "float64": "nsga2 nsga3 moead-spp mo-cma-es gi-moacor bpodc",
     "mixed": "nsga2 moead acor",
     "duplicates": "moead gsemo",
 }
-SAMPLES |= {"late": "moead", "known": "moead"}
+SAMPLES |= {"late": "moead", "known": "moead", "gpu": "nsga2 moead sms-emoa spea2"}
 SAMPLES["vmap"] = "nsga2 moead-spp rvea mo-cma-es acor bpodc"
+# These add floats in another order on a GPU, and a last bit can send a search another way.
+SUMMED_OTHERWISE = "mo-cma-es acor parego psl-mobo invtremo f-invtremo"
 
 
-def sampled(check, request, thorough):
+def sampled(check, request, exhaustive):
     if request.node.callspec.params["algorithm"] not in SAMPLES[check].split():
-        thorough()
+        exhaustive()
 
 
-def run(algorithm, seeds=SEEDS, evaluations=None, initial=None, dtype=None, **changes):
+def run(algorithm, seeds=SEEDS, evaluations=None, initial=None, dtype=None, chunk=None, **changes):
     evaluations = evaluations or budget(algorithm)
     if initial is not None and on_bits(algorithm):
         initial = as_bits(initial)
     options = {"seeds": seeds, "evaluations": evaluations, "initial": initial, "dtype": dtype}
-    result = emo.run(algorithm, posed(algorithm, **changes), progress=False, **options)
+    result = emo.run(
+        algorithm, posed(algorithm, **changes), chunk_size=chunk, progress=False, **options
+    )
     return decoded(result, **changes)
 
 
@@ -91,17 +102,17 @@ _PLAIN_RUNS = {}
 
 def plain_run(algorithm):
     """`run` with nothing changed, which several checks start from."""
-    key = repr(algorithm)
+    key = repr(algorithm), forms.value
     if key not in _PLAIN_RUNS:
         _PLAIN_RUNS[key] = run(algorithm)
     return _PLAIN_RUNS[key]
 
 
 @pytest.fixture
-def one_surrogate(request, thorough):
+def one_surrogate(request, exhaustive):
     """The surrogates are slow, and share the code that meets odd values. ParEGO stands for them."""
     if request.node.callspec.params["algorithm"] in EXPENSIVE.keys() - {"parego"}:
-        thorough()
+        exhaustive()
 
 
 def decoded(result, lower=LOWER, upper=UPPER, **others):
@@ -133,6 +144,15 @@ def random_search(algorithm):
     return merit(algorithm, adjustable().evaluate(x))
 
 
+@pytest.mark.parametrize("name", emo.list_algorithms())
+def test_a_run_can_be_traced(name):
+    """This compiles nothing, so it is quick enough to meet each version of JAX."""
+    algorithm = emo.get_algorithm(name, population_size=SIZE, **OPTIONS.get(name, {}))
+    run = functools.partial(emo.evolve, algorithm, posed(algorithm), evaluations=budget(algorithm))
+    with forms("cpu"):
+        assert jax.eval_shape(run, 0).f.shape[1:] == (2,)
+
+
 def test_beats_random_search_within_bounds_and_budget(algorithm):
     result = plain_run(algorithm)
     assert merit(algorithm, result.f, result.mask).mean() > random_search(algorithm).max()
@@ -141,6 +161,20 @@ def test_beats_random_search_within_bounds_and_budget(algorithm):
     x = result.x[result.mask]
     assert (x >= LOWER).all() and (x <= UPPER).all()
     np.testing.assert_allclose(adjustable().evaluate(x), result.f[result.mask], atol=1e-5)
+
+
+def test_a_gpus_forms_agree_with_a_cpus(algorithm, request, exhaustive):
+    if not request.config.getoption("--gpu-forms"):
+        sampled("gpu", request, exhaustive)
+    with forms("gpu"):
+        ours = plain_run(algorithm)
+    with forms(None):
+        theirs = plain_run(algorithm)
+    assert (ours.settings["chunk_size"], theirs.settings["chunk_size"]) == (8, 1)
+    if request.node.callspec.params["algorithm"] not in SUMMED_OTHERWISE.split():
+        assert_same(ours, theirs)
+    merits = [merit(algorithm, own.f, own.mask) for own in (ours, theirs)]
+    assert abs(merits[0].mean() - merits[1].mean()) <= 2 * np.std(merits)
 
 
 def test_a_seed_does_not_depend_on_its_neighbours(algorithm):
@@ -175,10 +209,10 @@ def test_a_run_goes_on_from_its_checkpoint(algorithm, tmp_path):
     assert_same(run(algorithm, seeds=2), decoded(result))
 
 
-def test_ask_and_tell_takes_the_same_steps(algorithm, request, thorough):
-    sampled("ask", request, thorough)
+def test_ask_and_tell_takes_the_same_steps(algorithm, request, exhaustive):
+    sampled("ask", request, exhaustive)
     problem = posed(algorithm, least=0.3)
-    expected = run(algorithm, seeds=[3], evaluations=210, least=0.3)
+    expected = run(algorithm, seeds=[3], evaluations=210, chunk=1, least=0.3)
     if not expected.settings["eliminates_duplicates"]:  # On the host, that is not the default.
         algorithm = algorithm.replace(eliminate_duplicates=False)
     options = {"n_constraints": 2, "seed": 3, "evaluations": 210, "dtype": "float32"}
@@ -192,8 +226,8 @@ def test_ask_and_tell_takes_the_same_steps(algorithm, request, thorough):
     assert_same(expected, decoded(optimizer.result()))
 
 
-def test_answers_may_come_late_or_never(algorithm, request, thorough):
-    sampled("late", request, thorough)
+def test_answers_may_come_late_or_never(algorithm, request, exhaustive):
+    sampled("late", request, exhaustive)
     problem, chance = posed(algorithm, least=0.3), np.random.default_rng(0)
     evaluations = min(budget(algorithm), 1510)
     options = {"n_constraints": 2, "seed": 3, "evaluations": evaluations, "dtype": "float32"}
@@ -218,9 +252,9 @@ def test_answers_may_come_late_or_never(algorithm, request, thorough):
         assert merit(algorithm, f) > merit(algorithm, problem.evaluate(drawn[drawn[:, 0] > 0.3]))
 
 
-def test_it_starts_from_known_evaluations_and_many_points(algorithm, request, thorough):
+def test_it_starts_from_known_evaluations_and_many_points(algorithm, request, exhaustive):
     """Every point is poor, except for one known and one starting point at the front's two ends."""
-    sampled("known", request, thorough)
+    sampled("known", request, exhaustive)
     problem, count = posed(algorithm), 3 * SIZE * members(algorithm)
     x = LOWER + np.random.default_rng(0).uniform(0.9, 1, (2 * count, 5)) * (UPPER - LOWER)
     x[[7, -7]] = [0, *OPTIMUM], [1, *OPTIMUM]
@@ -232,8 +266,8 @@ def test_it_starts_from_known_evaluations_and_many_points(algorithm, request, th
     np.testing.assert_allclose(result.front()[1][[0, -1]], f[[7, -7]], atol=1e-5)
 
 
-def test_settings_and_seeds_nest_under_vmap_and_lower_for_cuda(algorithm, request, thorough):
-    sampled("vmap", request, thorough)
+def test_settings_and_seeds_nest_under_vmap_and_lower_for_cuda(algorithm, request, exhaustive):
+    sampled("vmap", request, exhaustive)
     problem = posed(algorithm)
     ready = engine_for(algorithm, problem, budget(algorithm))[0].algorithm
 
@@ -252,8 +286,8 @@ def test_settings_and_seeds_nest_under_vmap_and_lower_for_cuda(algorithm, reques
     assert "callback" not in text and "xf64" not in text
 
 
-def test_float64(algorithm, request, thorough):
-    sampled("float64", request, thorough)
+def test_float64(algorithm, request, exhaustive):
+    sampled("float64", request, exhaustive)
     result = run(algorithm, dtype="float64")
     assert result.x.dtype == result.f.dtype == np.float64
     f = adjustable().evaluate(result.x[result.mask])
@@ -310,8 +344,8 @@ def test_the_units_of_the_objectives_do_not_matter(algorithm, scale):
     assert volumes.mean() > 0.97 * merit(algorithm, plain.f, plain.mask).mean()
 
 
-def test_a_small_space_is_paid_for_once_and_ends_the_run(algorithm, request, thorough):
-    sampled("duplicates", request, thorough)
+def test_a_small_space_is_paid_for_once_and_ends_the_run(algorithm, request, exhaustive):
+    sampled("duplicates", request, exhaustive)
     parts = getattr(algorithm, "members", [algorithm])
     kinds = [emo.Integer(0, 1, n_var=6), emo.Binary(6)]
     space = next((own for own in kinds if all(isinstance(own, p.spaces) for p in parts)), None)
@@ -391,7 +425,7 @@ SPACES = {
 
 @pytest.mark.parametrize("kind", SPACES)
 def test_each_space_is_searched_or_refused_at_once(
-    algorithm, kind, compilations, request, thorough
+    algorithm, kind, compilations, request, thorough, exhaustive
 ):
     space, objectives = SPACES[kind]
     problem = emo.Problem(objectives, space)
@@ -404,9 +438,11 @@ def test_each_space_is_searched_or_refused_at_once(
             emo.run(algorithm, problem, **options)
         assert compilations == []
         return
-    if kind != "mixed" and type(algorithm) is not emo.NSGA2:
+    if kind != "mixed" or type(algorithm) is not emo.NSGA2:
         thorough()
-    sampled("mixed", request, thorough)
+    if kind != "mixed" and type(algorithm) is not emo.NSGA2:
+        exhaustive()
+    sampled("mixed", request, exhaustive)
     result = emo.run(algorithm, problem, **options)
     x = result.x[result.mask]
     np.testing.assert_array_equal(space.encode(x), x, strict=True)
@@ -433,6 +469,7 @@ SPECIAL = {
 }
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("name", ["diverse", *repeats(*list(SPECIAL)[1:])])
 def test_special_algorithms_keep_the_engines_promises(name, tmp_path):
     algorithm, problem = SPECIAL[name]()

@@ -27,6 +27,7 @@ def elsewhere(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("method", ["racing", "genetic"])
 def test_a_users_own_space_is_tuned_on_a_problem_without_a_front(method, compilations):
     design = tune(SPACE, [adjustable()], method=method, **SMALL | {"runs": 400})
@@ -38,6 +39,7 @@ def test_a_users_own_space_is_tuned_on_a_problem_without_a_front(method, compila
         design.save("own.toml")
 
 
+@pytest.mark.thorough
 def test_batched_configurations_score_as_single_ones_on_one_program(compilations):
     problems, found = read_problems([adjustable()], 250), []
     wanted = [_trials.Trial(c, 0, seed) for seed, c in enumerate(SPACE.sample(11))]
@@ -50,6 +52,7 @@ def test_batched_configurations_score_as_single_ones_on_one_program(compilations
     np.testing.assert_allclose(*found, rtol=1e-3)
 
 
+@pytest.mark.thorough
 def test_a_search_goes_on_after_an_interruption_and_a_damaged_file(monkeypatch):
     whole, calls, original = tune(SPACE, [adjustable()], **SMALL), [], _trials.run_groups
 
@@ -75,6 +78,7 @@ def test_a_search_goes_on_after_an_interruption_and_a_damaged_file(monkeypatch):
         tune(SPACE, [adjustable(least=0.1)], out="out", **SMALL)
 
 
+@pytest.mark.thorough
 def test_a_function_is_tuned_on_a_host_problem_that_maximises():
     def build(F):
         return emo.GDE3(6, emo.operators.DE(scale=F))
@@ -97,6 +101,7 @@ def test_a_function_is_tuned_on_a_host_problem_that_maximises():
     )
 
 
+@pytest.mark.thorough
 def test_each_member_of_a_built_portfolio_lowers_its_cost():
     design = emo.design.build_portfolio(
         {"curve": adjustable(), "point": adjustable(aligned=1)},
@@ -109,6 +114,7 @@ def test_each_member_of_a_built_portfolio_lowers_its_cost():
     assert describe(emo.get_algorithm(design.save("p.toml"))) == describe(design.algorithm)
 
 
+@pytest.mark.thorough
 def test_the_command_designs_reports_and_its_file_is_an_algorithm(capsys):
     command = "design auto-moead --train zdt1,n_var=4/6 --test zdt1,n_var=5"
     command += " --out d --runs 130 --evaluations 300 --seeds 5 --json --quiet"

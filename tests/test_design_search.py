@@ -57,6 +57,7 @@ def test_racing_keeps_to_any_budget_and_to_the_instances(budget, instances, seed
     assert max(instance for _, instance in asked) < (instances or budget)
 
 
+@pytest.mark.thorough
 def test_racing_ends_on_a_small_space_and_ranks_failures_last():
     space = DesignSpace({"k": Parameter(["nan", "good", "poor"])})
     costs = {"nan": np.nan, "good": 1, "poor": 2}

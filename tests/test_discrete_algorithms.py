@@ -56,6 +56,7 @@ def plain_semo_time(rng, n=6):
             return evaluations
 
 
+@pytest.mark.thorough
 def test_hitting_times_agree_with_a_plain_simulation():
     problem, rng = problems.momm(6, 2), np.random.default_rng(0)
     times = discrete.hitting_times(emo.SEMO(7), problem, seeds=600, evaluations=10**6, **QUIET)
@@ -84,6 +85,7 @@ ONLY_MUTATION = {
 }
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("name", ["nsga3", *repeats("sms-emoa")])
 def test_a_large_enough_population_loses_no_point(name):
     times = discrete.hitting_times(
@@ -93,6 +95,7 @@ def test_a_large_enough_population_loses_no_point(name):
     assert not times.censored.any() and (np.diff(held) >= 0).all()
 
 
+@pytest.mark.thorough
 def test_the_climber_uses_delta_and_ends_on_local_optima():
     problem, calls = problems.mnk(12, k=3), []
 
@@ -108,6 +111,7 @@ def test_the_climber_uses_delta_and_ends_on_local_optima():
     np.testing.assert_array_equal(result.front(0)[1], discrete.exact_front(problem)[1])
 
 
+@pytest.mark.thorough
 def test_the_weighted_climber_learns_to_skip():
     problem = emo.Problem(lambda x: jnp.stack([x.sum(), x.sum()]), emo.Binary(300), maximize=True)
     trace = discrete.trace_weights(
@@ -145,6 +149,7 @@ def test_greedy_by_hand_and_beside_enumeration():
     assert (values <= best).all() and (values >= 0.316 * best).all()
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("kind", [emo.BPODC, discrete.EAMC, discrete.FPOMC])
 def test_a_changing_budget_is_followed(kind, compilations):
     budgets, algorithm = discrete.budget_schedule(6, [4, -9, 5], 3, 9), kind(64)
@@ -177,6 +182,7 @@ def test_a_live_run_is_a_run_with_pauses(tmp_path):
     assert f"x[{GRAPH.labels[0]}]" in result.to_frame()
 
 
+@pytest.mark.thorough
 def test_budgets_change_in_plain_python_too():
     algorithm, about = emo.POMC(9, budget=1), {"n_obj": 2, "maximize": [True, False]}
     live = emo.Live(
@@ -193,6 +199,7 @@ def test_budgets_change_in_plain_python_too():
         assert np.nanmax(result.f) == budget + 1
 
 
+@pytest.mark.thorough
 def test_diverse_vertex_covers_of_a_cube():
     cube = emo.Graph([(v, v ^ 1 << i) for v in range(16) for i in range(4)])
     problem = discrete.diverse(problems.vertex_cover(cube), 4)
@@ -202,6 +209,7 @@ def test_diverse_vertex_covers_of_a_cube():
     assert (f == f[0]).all() and [len(cover) for cover in result.labels(x[0])] == [8] * 4
 
 
+@pytest.mark.thorough
 def test_hn_moea_beats_its_baselines_within_the_limit():
     graph = emo.Hypergraph.random(60, 90)
     problem = problems.hypergraph_influence(graph, limit=8, threshold=0.6)
@@ -215,6 +223,7 @@ def test_hn_moea_beats_its_baselines_within_the_limit():
     assert len(emo.plots.degrees(graph, sets).axes) == 1
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("name", ["nsga2", *repeats("moead")])
 def test_a_trace_of_seeds_is_that_of_the_plain_run(name):
     problem, algorithm = problems.tsp(20, 3), emo.get_algorithm(name, population_size=10)
@@ -245,6 +254,7 @@ def test_each_subproblem_takes_its_best_start():
     np.testing.assert_array_equal(taken.f, f[(f @ ready.weights.T).argmin(0)])
 
 
+@pytest.mark.thorough
 def test_qaoa_beats_uniform_sampling_and_is_independent_of_other_seeds(tmp_path):
     problem, options = problems.qubo(8, maximize=[True, False]), {"shots": 4, "steps": 40, **QUIET}
     front = discrete.exact_front(problem)[1]

@@ -50,6 +50,7 @@ def test_codes_tell_rows_apart(kind):
     assert len(np.unique(jax.jit(hashing.row_codes)(rows))) == len(rows)
 
 
+@pytest.mark.thorough
 def test_a_knapsacks_front_is_found_far_better_without_duplicates():
     values = np.random.default_rng(3).integers(10, 100, (16, 2)) * [-1, 1]
     exact = np.zeros((1, 2))
@@ -70,6 +71,7 @@ def test_a_knapsacks_front_is_found_far_better_without_duplicates():
     assert "callback" not in cuda_text(batched, jnp.arange(2))
 
 
+@pytest.mark.thorough
 def test_a_host_function_is_paid_once_for_each_point_of_all_seeds_and_calls(tmp_path):
     problem, calls = counted(GRID)
     job = functools.partial(run, emo.NSGA2(20), problem, checkpoint=tmp_path)
@@ -79,6 +81,7 @@ def test_a_host_function_is_paid_once_for_each_point_of_all_seeds_and_calls(tmp_
     assert_same(result, run(emo.NSGA2(20), problem, evaluations=900, seeds=[1]), [1])
 
 
+@pytest.mark.thorough
 def test_repeats_that_are_kept_are_answered_from_memory_unless_there_is_noise():
     algorithm = emo.NSGA2(20, eliminate_duplicates=False)
     problem, calls = counted(GRID)
@@ -90,6 +93,7 @@ def test_repeats_that_are_kept_are_answered_from_memory_unless_there_is_noise():
     assert len(set(calls)) < len(calls) == 900
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("space", "size"),
     [
@@ -106,6 +110,7 @@ def test_a_space_that_is_used_up_ends_the_run(space, size):
     )
 
 
+@pytest.mark.thorough
 def test_ask_and_tell_ends_when_the_space_is_used_up(tmp_path):
     asked = []
     while not (
@@ -119,6 +124,7 @@ def test_ask_and_tell_ends_when_the_space_is_used_up(tmp_path):
     optimizer.tell([])
 
 
+@pytest.mark.thorough
 def test_a_users_operators_alone_change_a_duplicate():
     class Swap(emo.operators.Mutation):
         def __call__(self, key, x, space):

@@ -54,6 +54,7 @@ def pymoo_front(name, seed):
     return np.empty((0, 2)) if found is None else found
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("name", CASES)
 def test_the_front_is_nearly_the_true_one_and_no_worse_than_pymoos(name):
     objectives, equality, bounds, reference = CASES[name]
@@ -65,6 +66,7 @@ def test_the_front_is_nearly_the_true_one_and_no_worse_than_pymoos(name):
     assert volumes.min() >= emo.indicators.hypervolume(pymoo_front(name, 1), reference)
 
 
+@pytest.mark.thorough
 def test_a_simulator_is_only_given_points_that_hold_in_its_own_units():
     """Two balances in kilograms, over real and logarithmic variables beside a whole number."""
     space = emo.Mixed(
@@ -87,6 +89,7 @@ def test_a_simulator_is_only_given_points_that_hold_in_its_own_units():
     np.testing.assert_allclose(result.log[["mass", "acid"]], misses - 0.01)
 
 
+@pytest.mark.thorough
 def test_equalities_that_cannot_hold_leave_the_nearest_points_flagged():
     problem = emo.Problem(
         lambda x, data: x[:2],

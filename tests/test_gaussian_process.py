@@ -88,6 +88,7 @@ def test_the_closed_form_gradient_agrees_with_finite_differences(kernel):
         check_grads(likelihood, (gp.first_hyper(2, 3),), 1, ["rev"])
 
 
+@pytest.mark.thorough
 def test_a_related_task_is_recognised_and_helps():
     x = np.vstack([X, QUERY[:5]])
     y, task = truth(x), np.arange(35) >= 30

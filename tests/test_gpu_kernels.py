@@ -13,6 +13,18 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 import evojax_mo as emo
+from evojax_mo.algorithms._store import most_crowded
+from evojax_mo.applications import (
+    balanced,
+    bent,
+    cables,
+    deliveries,
+    gene_networks,
+    roads,
+    satellites,
+)
+from evojax_mo.core.jaxprs import bare, programs_in
+from evojax_mo.core.precision import as_arrays
 from evojax_mo.kernels import dominance, genes, least, platform, sorting, sums, volume
 from evojax_mo.kernels.platform import forms
 from evojax_mo.kernels.rows import in_bounded_memory
@@ -121,3 +133,60 @@ def test_distances_are_symmetric_without_any_fence(n, m, monkeypatch):
     f = np.random.default_rng(0).random((n, m), np.float32)
     gaps = jax.jit(lambda *given: _scaled_gaps(*given))(f, np.ones(n, bool))
     np.testing.assert_array_equal(gaps, gaps.T)
+
+
+@given(arrays(np.float32, (3, 9), elements=st.integers(0, 5)))
+def test_the_most_crowded_point_is_that_of_a_cpu(points):
+    found = most_crowded(points[:, :-1], points[:, -1])
+    with forms("cpu"):
+        assert found == jax.jit(most_crowded)(points[:, :-1], points[:, -1])
+
+
+def turns_of_loops(program):
+    """How many turns the loops of a fixed length take in all. Nothing may call Python."""
+    turns = 0
+    for equation in bare(program).eqns:
+        inner = [own for value in equation.params.values() for own in programs_in(value)]
+        each = sum(map(turns_of_loops, inner))
+        is_scan = equation.primitive.name == "scan"
+        turns += equation.params["length"] * (1 + each) if is_scan else each
+        assert "callback" not in equation.primitive.name
+    return turns
+
+
+def road_trip():
+    network = roads.generate(25)
+    return roads.Trip(network, *network.coordinates[[0, -1]]).problem()
+
+
+APPLICATIONS = {
+    "balanced": lambda: balanced.problem(8),
+    "bent": lambda: bent.problem(6),
+    "cables": lambda: cables.problem(cables.generate(12), 3),
+    "deliveries": lambda: deliveries.problem(deliveries.generate(10)),
+    "genes": lambda: gene_networks.episode(gene_networks.generate()).problem(),
+    "roads": road_trip,
+    "satellites": lambda: satellites.problem(satellites.generate(20)),
+}
+
+
+def grows_with_the_batch(problem):
+    def evaluate(rows):
+        return as_arrays(problem)._traced(rows, jnp.zeros(len(rows), int), jax.random.key(0))
+
+    def turns(seeds, rows):
+        x = jax.ShapeDtypeStruct((seeds, rows, problem.n_var), problem.space.dtype)
+        return turns_of_loops(jax.make_jaxpr(jax.vmap(evaluate))(x))
+
+    return turns(4, 5) > turns(2, 2)
+
+
+@pytest.mark.thorough
+def test_no_problem_takes_a_gpus_candidates_one_after_another():
+    problems = [
+        *map(emo.get_problem, emo.list_problems()),
+        *(own() for own in APPLICATIONS.values()),
+    ]
+    assert [own.name for own in problems if not own.on_host and grows_with_the_batch(own)] == []
+    with forms("cpu"):
+        assert grows_with_the_batch(emo.get_problem("cascade-influence"))

@@ -141,6 +141,7 @@ def test_fitted_weights_lie_on_the_front_in_spite_of_a_resistant_solution():
         assert len(np.unique(weights, axis=0)) == 29
 
 
+@pytest.mark.thorough
 def test_spp_removes_what_misleads_plain_pbi():
     problem, budget = emo.get_problem("mdtlz2"), {"seeds": 4, "evaluations": 14_000}
     ours, plain = (emo.run(emo.MOEADSPP(45, stage=s), problem, **budget) for s in (0.3, 1))
@@ -149,6 +150,7 @@ def test_spp_removes_what_misleads_plain_pbi():
     assert np.median(ours.f.max((1, 2))) < 1.2 < 1.5 < np.median(plain.f.max((1, 2)))
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("selection", ["inclusion", *repeats("removal")])
 def test_the_ants_spread_evenly_over_a_front_in_pieces(selection):
     problem = emo.get_problem("zdt3", n_var=4)
@@ -158,6 +160,7 @@ def test_the_ants_spread_evenly_over_a_front_in_pieces(selection):
     assert np.median(result.score("igd", front)) < 1.5 * emo.indicators.igd(even, front)
 
 
+@pytest.mark.thorough
 def test_plain_acor_minimises_one_objective():
     problem = emo.Problem(lambda x: ((x - 1) ** 2).sum(keepdims=True), emo.Real(-5, 5, n_var=5))
     result = emo.run(emo.ACOR(30, ants=2, xi=0.85), problem, seeds=3, evaluations=2000)

@@ -69,6 +69,7 @@ def test_the_subspace_direction_is_the_papers_and_approaches_the_gradient():
         subspace_direction(*arguments[:4], arguments[4][:3])
 
 
+@pytest.mark.thorough
 def test_both_ascents_find_the_best_five_points_of_conv2(tmp_path):
     best, starts = best_conv2_volume(), np.stack([START, START * [1, -2]])
     exact = polish(starts, CONV2, 101, steps=600)
@@ -92,6 +93,7 @@ def test_a_host_function_is_climbed_with_the_evaluations_that_are_reported():
         polish(START, problem, 101)
 
 
+@pytest.mark.thorough
 def test_polishing_a_result_keeps_signs_and_constraints():
     def objectives(x):
         return CONV2.evaluate(x) * jnp.array([1, -1])
@@ -115,6 +117,7 @@ def test_polishing_a_result_keeps_signs_and_constraints():
             polish(*arguments)
 
 
+@pytest.mark.thorough
 def test_polish_works_with_five_objectives_and_a_line_search():
     problem = emo.get_problem("dtlz2", n_var=7, n_obj=5)
     x = np.random.default_rng(0).random((8, 7))
@@ -122,6 +125,7 @@ def test_polish_works_with_five_objectives_and_a_line_search():
     assert result.score("hypervolume", 2)[0] > moocore.hypervolume(problem.evaluate(x), ref=2) + 1
 
 
+@pytest.mark.thorough
 def test_the_jump_is_what_makes_hvgsa_emoa_fast_on_zdt():
     def volumes(step_size):
         algorithm = HVGSAEMOA(20, step_size=step_size, period=3)

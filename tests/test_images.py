@@ -131,6 +131,7 @@ def test_a_score_by_changed_boxes_is_that_of_a_whole_render(seed):
     assert len(scores) > 3
 
 
+@pytest.mark.thorough
 def test_the_command_gives_a_closer_drawing_with_fewer_paths(tmp_path):
     picture, out = images.generate(32), tmp_path / "out"
     Image.fromarray(picture).save(tmp_path / "a.png")

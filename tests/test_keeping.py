@@ -50,6 +50,7 @@ def front_of(values):
     return best[np.argsort(best[:, 0])]
 
 
+@pytest.mark.thorough
 def test_the_log_has_a_row_for_each_call_and_is_saved_whole(tmp_path):
     def with_extras(x):
         return bracket(x) | {"job": f"=run-{len(calls)}", "modes": x[:2], "seconds": jnp.float32(2)}
@@ -134,6 +135,7 @@ def test_wrong_names(make, message):
         make()
 
 
+@pytest.mark.thorough
 def test_a_log_does_not_change_a_traced_run():
     def measured(x, key):
         return TRACED.objectives(x + 0.01 * jax.random.normal(key, (3,)))
@@ -146,6 +148,7 @@ def test_a_log_does_not_change_a_traced_run():
     assert logged.log["seed"].tolist() == [0] * 100 + [1] * 100
 
 
+@pytest.mark.thorough
 def test_a_running_or_crashed_run_can_be_opened(tmp_path):
     seen = []
 
@@ -201,6 +204,7 @@ def as_file(path, text, encoding="utf-8"):
     return path
 
 
+@pytest.mark.thorough
 def test_every_form_of_known_evaluations_gives_the_same_run(tmp_path):
     options = {"evaluations": 5, "archive": True}
     values = values_of(EARLIER)
@@ -229,6 +233,7 @@ def test_every_form_of_known_evaluations_gives_the_same_run(tmp_path):
     assert_identical(optimizer.result(), expected)
 
 
+@pytest.mark.thorough
 def test_a_result_and_its_log_are_not_evaluated_again(tmp_path):
     space = emo.Mixed(teeth=emo.Integer(10, 19), steel=emo.Categorical(["C45", "42CrMo4"]))
     calls = []
@@ -244,6 +249,7 @@ def test_a_result_and_its_log_are_not_evaluated_again(tmp_path):
     assert len(set(calls)) == len(calls) == 20 and result.evaluations.tolist() == [8]
 
 
+@pytest.mark.thorough
 def test_a_compiled_run_starts_from_many_known_evaluations_and_computes_their_constraints():
     x = np.random.default_rng(0).uniform(BRACKET.lower, BRACKET.upper, (20_000, 3))
     values = values_of(x)
@@ -264,6 +270,7 @@ def test_huge_whole_numbers_in_a_file_stay_exact(tmp_path):
     assert known.x.tolist() == [[2**62 + 1], [2**62 + 3]]
 
 
+@pytest.mark.thorough
 def test_known_points_outside_the_space_are_left_out_with_a_warning():
     wider = TABLE.copy()
     wider.loc[[4, 20], "x1"] = 12
@@ -291,6 +298,7 @@ def test_bad_known_evaluations(known, message, tmp_path):
         run(ALGORITHM, problem_of(), known=known, evaluations=8)
 
 
+@pytest.mark.thorough
 def test_more_starting_points_than_the_population_holds():
     problem, calls = counted()
     result = run(ALGORITHM, problem, initial=EARLIER, evaluations=30)

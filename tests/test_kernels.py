@@ -46,7 +46,7 @@ def test_argsort_at_the_edges_of_its_packed_keys(n):
 
 
 @pytest.mark.parametrize(("n", "m"), [(1, 2), (64, 2), (33, 3), (70, 6), (600, 2)])
-def test_every_form_of_sorting_agrees_with_moocore(n, m):
+def test_every_form_of_sorting_agrees_with_moocore(n, m, each_form):
     forms = [dominance.plain_fronts, dominance.packed_fronts] + [dominance.swept_fronts] * (m == 2)
     forms, rng = [jax.jit(form) for form in forms], np.random.default_rng(n)
     for distinct in (2, 5, n):

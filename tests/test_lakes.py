@@ -160,6 +160,7 @@ def test_crossover_takes_the_most_relevant_and_mutation_resets_the_weak():
     )
 
 
+@pytest.mark.thorough
 def test_the_command_trains_predicts_and_never_reads_held_out_days(tmp_path):
     (lake,), out = LAKES, tmp_path / "out"
     words = [

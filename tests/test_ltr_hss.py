@@ -62,6 +62,7 @@ def test_the_loss_is_the_lists_likelihood():
     np.testing.assert_allclose(model.losses, logsumexp(worth) - worth[order[0, 0]], rtol=1e-4)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("utility", ["linear", "neural"])
 def test_training_learns_to_beat_the_baselines_and_is_saved(utility, tmp_path):
     sets = sphere_sets(40, 5, 40)
@@ -109,6 +110,7 @@ def test_selection_can_be_traced():
     )
 
 
+@pytest.mark.thorough
 def test_the_algorithm_beats_nsga2_with_many_objectives():
     problem = emo.get_problem("dtlz2", n_var=10, n_obj=6)
     ours, theirs = (

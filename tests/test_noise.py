@@ -35,6 +35,7 @@ def luck(result):
     return np.nanmean((truth(result.x) - result.f) * np.array([[[1, -1]]]))
 
 
+@pytest.mark.thorough
 def test_the_answer_is_scored_afresh_within_the_budget_and_its_errors_are_true(tmp_path):
     result = run(ALGORITHM, PROBLEM, seeds=30, evaluations=4003)
     assert (result.evaluations == 4003).all() and abs(luck(result)) < 0.01
@@ -61,6 +62,7 @@ def test_a_short_budget_scores_fewer_solutions_or_says_that_it_cannot():
         assert run(ALGORITHM, PROBLEM, evaluations=20).mask.all()
 
 
+@pytest.mark.thorough
 def test_an_archive_is_scored_afresh_too():
     result = run(ALGORITHM, PROBLEM, seeds=30, evaluations=2000, archive=True)
     kept = result.archive
@@ -70,12 +72,14 @@ def test_an_archive_is_scored_afresh_too():
     )
 
 
+@pytest.mark.thorough
 def test_evolve_scores_afresh_under_vmap():
     batched = jax.vmap(lambda seed: emo.evolve(ALGORITHM, PROBLEM, seed, evaluations=2000))
     final = jax.device_get(jax.jit(batched)(jnp.arange(20)))
     assert (final.evaluations == 2000).all() and abs(luck(final)) < 0.02
 
 
+@pytest.mark.thorough
 def test_each_remedy_finds_truly_better_solutions():
     def outcome(**options):
         problem = PROBLEM.with_noise(emo.Noise(final_share=0, **options))
@@ -102,6 +106,7 @@ def test_other_algorithms_take_new_values(name):
     assert result.evaluations == 1010 and np.ptp(noise, axis=0).max() < 1e-5
 
 
+@pytest.mark.thorough
 def test_on_the_host_and_through_ask_and_tell(tmp_path):
     def simulate(x):
         draws.append(generator.normal(0, DEVIATION, 2))

@@ -27,6 +27,7 @@ problem = emo.Problem.from_host(
 """
 
 
+@pytest.mark.thorough
 def test_a_metric_is_given_the_directions_unless_it_has_its_own():
     problem = emo.Problem.from_host(lambda x: x, BOX, 2, maximize=[False, True])
     metrics = {
@@ -143,6 +144,7 @@ def test_one_nan_marks_a_failure(failure, n_constraints):
     assert np.isnan(problem.evaluate([[0, 0], [1, 1]])).all()
 
 
+@pytest.mark.thorough
 def test_one_nan_may_stand_for_a_row_or_a_batch():
     def evaluate(answer):
         problem = emo.Problem.from_host(lambda x: answer, BOX, 2, vectorized=True)

@@ -92,7 +92,9 @@ EXAMPLES = sorted([*PAGES, *ROOT.glob("examples/*.py"), *ROOT.glob("notebooks/*.
 # In some examples, evaluations fail on purpose.
 @pytest.mark.filterwarnings(r"ignore:[\d,]+ of [\d,]+ evaluations (failed|gave a NaN)")
 @pytest.mark.parametrize("path", list(filter(code_of, EXAMPLES)), ids=lambda p: p.name)
-def test_docs_examples_and_notebooks_run(path, tmp_path, monkeypatch):
+def test_docs_examples_and_notebooks_run(path, tmp_path, monkeypatch, thorough):
+    if path.name not in ("README.md", "algorithms.md", "analysis.md", "studies.md"):
+        thorough()
     monkeypatch.chdir(tmp_path)
     plt.switch_backend("agg")
     plt.close("all")

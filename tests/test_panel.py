@@ -59,6 +59,7 @@ def test_disagreements_and_ties_are_put_in_words():
     assert "IGD disagrees" in ahead.concerns[1] and "-1.00" in ahead.concerns[1]
 
 
+@pytest.mark.thorough
 @pytest.mark.xdist_group("studies")
 def test_generations_are_ranked_from_a_history():
     result = emo.run(emo.NSGA2(25), adjustable(), seeds=3, evaluations=310, history=4)

@@ -50,6 +50,7 @@ def cross(a, b, c, d):
     )
 
 
+@pytest.mark.thorough
 def test_cable_layouts(tmp_path):
     points = dict(
         zip(["hub", *(f"={i}" for i in range(14))], 1000 * cables.generate(14).points, strict=True)
@@ -85,6 +86,7 @@ def test_cable_layouts(tmp_path):
         assert not any(cross(*one, *other) for one, other in itertools.combinations(segments, 2))
 
 
+@pytest.mark.thorough
 def test_cable_trees_crossings_and_mutation():
     from evojax_mo.applications.cables._problem import MoveOrSwap, tree
 
@@ -144,6 +146,7 @@ def drive(c, routes):
     return np.array([distance, waiting])
 
 
+@pytest.mark.thorough
 def test_splits_moves_and_injections_are_what_they_claim():
     c = deliveries.generate(9, 3)
     data, weights = as_arrays(deliveries.problem(c).space._data), np.float32([0.8, 0.2])
@@ -207,6 +210,7 @@ def test_sequences_are_counted_once_for_each_solution():
     assert frequent.tolist() == [[0, 0], [1, 0]] and (drawn == np.array([[1, 2, 0]])).all()
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("how", ["imols none", *repeats("moead weights", "imols extremes")])
 def test_delivery_plans(how, tmp_path):
     c, (search, learning) = deliveries.generate(6, 1), how.split()
@@ -294,6 +298,7 @@ def crowded_requests():
     ]
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("policy", satellites.POLICIES)
 def test_decoders_agree_with_plain_ones(policy):
     requests = satellites.Requests(crowded_requests())
@@ -324,6 +329,7 @@ def test_the_genetic_algorithm_minimises_its_goal_and_keeps_the_best():
         assert (np.diff(best) <= 0).all() and best[-1] == [0, 84][i]
 
 
+@pytest.mark.thorough
 def test_schedules(tmp_path):
     rows = crowded_requests()
     path = write(tmp_path / "week.csv", "Task;Antenna;Duration (min);EST;LFT", rows)
@@ -365,6 +371,7 @@ def plain_route(network, path, hour):
     ]
 
 
+@pytest.mark.thorough
 def test_routes(tmp_path):
     network, found = (
         roads.generate(36),
@@ -481,6 +488,7 @@ game = Game(payoff, emo.Real(0, 1, n_var=2), emo.Mixed(guard=emo.Real(0, 1), pos
 """
 
 
+@pytest.mark.thorough
 def test_a_game_from_a_users_file(tmp_path):
     (tmp_path / "game.py").write_text(GAME)
     found = planned(

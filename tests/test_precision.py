@@ -53,6 +53,7 @@ def own_units(draw):
     }
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("kind", ["traced", "host"])
 @pytest.mark.parametrize("signs", [(1, -1), *repeats((1, 1), (-1, -1))])
 @settings(max_examples=20)
@@ -85,6 +86,7 @@ def panel(x, least):
     return (x[0] - least + 1) * (x[1] - least + 1) * 1.0, 1 / (x[0] - least + 1.0) + x[1] % 7
 
 
+@pytest.mark.thorough
 @settings(max_examples=12)
 @given(st.sampled_from([0, -(2**31), 2**40, 2**62, -(2**63)]), st.integers(2, 9))
 def test_whole_numbers_of_any_size_are_exact(least, digits):
@@ -97,6 +99,7 @@ def test_whole_numbers_of_any_size_are_exact(least, digits):
     np.testing.assert_allclose(f, true, rtol=1e-6)
 
 
+@pytest.mark.thorough
 def test_a_host_function_and_ask_tell_lose_nothing():
     space = emo.Mixed(length=emo.Real(1e7, 1e7 + 1), count=emo.Integer(3 * 10**9, 4 * 10**9))
     optimizer = emo.AskTell(
@@ -110,6 +113,7 @@ def test_a_host_function_and_ask_tell_lose_nothing():
     assert result.to_frame()["count"].min() == 3 * 10**9 + 1
 
 
+@pytest.mark.thorough
 def test_a_host_function_sees_jax_as_its_user_left_it():
     modes = set()
 
@@ -164,6 +168,7 @@ def test_float32_is_judged_before_the_run(problem, reason):
     assert found is None if reason is None else reason in found
 
 
+@pytest.mark.thorough
 def test_a_written_sphere_has_a_true_front_also_if_only_the_answer_shows_the_fault(monkeypatch):
     monkeypatch.setattr(defaults, "why_float32_fails", lambda *args: None)
     problem = emo.Problem(sphere, emo.Real(0, 1, n_var=12))
@@ -195,6 +200,7 @@ def test_spoilt_seeds_run_again_or_are_warned_of(tmp_path):
     assert found.result("NSGA2", "narrow_valley").f.dtype == np.float64
 
 
+@pytest.mark.thorough
 def test_code_that_works_in_float32_alone_keeps_it():
     weights = np.array([0.1, 0.2])
 
@@ -215,6 +221,7 @@ def test_code_that_works_in_float32_alone_keeps_it():
         optimizer.result()
 
 
+@pytest.mark.thorough
 def test_a_point_that_is_feasible_only_by_rounding_does_not_count():
     problem = emo.Problem(shape, UNIT_CUBE, lambda x: 0.7 - x[0])  # float32 has 0.69999999.
     result = run(
@@ -227,6 +234,7 @@ def test_a_point_that_is_feasible_only_by_rounding_does_not_count():
     assert result.mask.sum() == 19 and (result.x[result.mask][:, 0].astype(float) >= 0.7).all()
 
 
+@pytest.mark.thorough
 def test_evolve_takes_float64_by_itself_and_warns_where_it_cannot():
     problem = emo.Problem(lambda x: 1e7 + jnp.stack(shape(x)), UNIT_CUBE)
     final = jax.device_get(emo.evolve(emo.NSGA2(4), problem, evaluations=8))

@@ -117,6 +117,7 @@ def test_a_host_function_is_called_once_for_each_evaluation():
     np.testing.assert_allclose(jax.jit(problem.evaluate)(result.x), result.f, rtol=1e-6)
 
 
+@pytest.mark.thorough
 def test_a_host_functions_mistakes_reach_the_caller():
     def run(fn, **options):
         emo.run(ALGORITHM, emo.Problem.from_host(fn, BOX, 2, **options), evaluations=50)
@@ -131,6 +132,7 @@ def test_a_host_functions_mistakes_reach_the_caller():
         run(lambda x: None)
 
 
+@pytest.mark.thorough
 def test_a_constrained_pymoo_problem():
     theirs = pymoo_problem("tnk")
     result = emo.run(ALGORITHM, emo.Problem.from_pymoo(theirs), evaluations=2000, progress=False)
@@ -170,6 +172,7 @@ def test_pymoo_problems_keep_their_kinds_of_variable():
         assert type(emo.Problem.from_pymoo(theirs).space) is space
 
 
+@pytest.mark.thorough
 def test_a_noisy_problem_gets_a_new_key_for_each_evaluation_and_repeats_by_seed():
     def objectives(x, key):
         return jax.random.uniform(key, (2,))

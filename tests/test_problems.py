@@ -72,6 +72,7 @@ def optimal_objectives(name, problem):
     return theirs.evaluate(x)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("name", CLASSIC)
 def test_true_fronts_are_optimal_and_complete(name):
     for options in [{}] if name[0] == "z" else [{"n_obj": 2}, {"n_obj": 3}]:

@@ -74,10 +74,9 @@ def evaluations_for(seconds, runs):
     return 12 * int(1000 * seconds / taken) + 5
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("verb", ["run", "study"])
-def test_killed_jobs_end_as_uninterrupted_ones(verb, start, tmp_path, request, thorough):
-    if verb == "run":
-        thorough()
+def test_killed_jobs_end_as_uninterrupted_ones(verb, start, tmp_path, request):
     kills, chance = request.config.getoption("--kills"), random.Random(0)
     evaluations = evaluations_for(3 * kills + 4, 3 if verb == "run" else 14)
     (tmp_path / "s.toml").write_text(STUDY.format(evaluations=evaluations))
@@ -126,6 +125,7 @@ def test_devices_and_processes_do_not_change_a_result(start, tmp_path):
         assert_same_study(tmp_path / "one", tmp_path / name)
 
 
+@pytest.mark.thorough
 def test_every_device_gets_work():
     code = """
 import jax, evojax_mo as emo

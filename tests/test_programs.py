@@ -70,6 +70,7 @@ def spring(tmp_path, monkeypatch):
     return shutil.copytree(ROOT / "examples" / "spring", tmp_path / "model") / "spring.toml"
 
 
+@pytest.mark.thorough
 def test_the_example_from_the_command_line(spring, capsys):
     command = ["run", "nsga2", str(spring), "--population-size", "12", "--workers", "2", "--log"]
     assert main([*command, "--evaluations", "72", "--out", "first", "--json"]) == 0
@@ -139,8 +140,9 @@ def lines_of(name):
     return Path(name).read_text().splitlines() if Path(name).exists() else []
 
 
+@pytest.mark.thorough
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
-@pytest.mark.parametrize("mode", ["--asynchronous", pytest.param("", marks=pytest.mark.thorough)])
+@pytest.mark.parametrize("mode", ["--asynchronous", ""])
 def test_killing_a_run_loses_and_repeats_nothing_and_leaves_no_process(
     mode, request, tmp_path, monkeypatch
 ):

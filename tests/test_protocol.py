@@ -68,6 +68,7 @@ def ones_and_zeros(x):
 PROBLEM = emo.Problem(ones_and_zeros, Bits(6), maximize=True)
 
 
+@pytest.mark.thorough
 def test_steady_state_over_a_growing_archive_of_bits():
     options = {"evaluations": 600, "history": 20, "progress": False}
     result = emo.run(Semo(10), PROBLEM, seeds=5, chunk_size=3, **options)
@@ -108,6 +109,7 @@ class Sampler(Algorithm):
         return state.join(offspring).take(jnp.arange(state.size) + better * state.size)
 
 
+@pytest.mark.thorough
 def test_a_multitask_run():
     space = emo.Real(0, 1)
     tasks = [emo.Problem(lambda x, c: abs(x - c), space, data=c) for c in (0.2, 0.9)]

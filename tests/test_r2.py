@@ -99,6 +99,7 @@ def test_mistakes_are_named(call, message):
         call()
 
 
+@pytest.mark.thorough
 @pytest.mark.xdist_group("sms-emoa")
 def test_sms_emoa_does_best_in_the_indicator_that_it_selects_by():
     by_volume, by_r2 = (

@@ -47,6 +47,7 @@ def to_shares_in_place(x):
     return x
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("repair", [to_shares, to_shares_in_place])
 def test_a_function_repairs_every_candidate(repair):
     seen = np.array(evaluated_points(emo.Real(0, 1, n_var=3), repair=repair))
@@ -54,6 +55,7 @@ def test_a_function_repairs_every_candidate(repair):
     np.testing.assert_allclose(seen.sum(1), 1, atol=1e-14)
 
 
+@pytest.mark.thorough
 def test_a_plain_python_repair_serves_a_traced_problem_whose_constants_it_shares():
     weights = np.arange(1, 9)
 
@@ -146,6 +148,7 @@ def test_what_a_users_operator_makes_is_moved_into_the_space(space, row, expecte
     assert mended(space, [row], emo.NSGA2(4, mutation=Wild())).tolist() == [expected]
 
 
+@pytest.mark.thorough
 def test_a_run_with_a_users_crossover_stays_in_the_box():
     seen = np.array(evaluated_points(emo.Real(2, 3, n_var=3), emo.NSGA2(8, Beyond())))
     assert seen.min() == 2 and seen.max() == 3

@@ -24,6 +24,7 @@ def test_zdt1_reaches_the_usual_hypervolume(compilations):
     assert compilations == []
 
 
+@pytest.mark.thorough
 def test_a_population_of_three_with_one_variable_and_a_maximised_objective():
     problem = emo.Problem(lambda x: (x[0] ** 2, 9 - (x[0] - 2) ** 2), emo.Real(-5, 5), None, [0, 1])
     result = run(emo.NSGA2(3), problem, seeds=4, evaluations=900)
@@ -95,6 +96,7 @@ def test_the_compiled_program_of_run_lowers_for_cuda():
     assert "stablehlo.while" in text and "callback" not in text and "inlineable" not in text
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("algorithm", [ALGORITHM, emo.MOEAD(10)], ids=["nsga2", "moead"])
 def test_a_run_in_float32_leaves_the_arrays_that_objectives_read_in_float64(algorithm):
     centre, steps = np.array([0.1, 0.2]), np.arange(2)
@@ -153,6 +155,7 @@ def test_a_changed_closure_is_noticed():
     assert run(emo.NSGA2(4), problem, evaluations=8).f.min() >= 10
 
 
+@pytest.mark.thorough
 def test_instances_batch_under_vmap():
     problems = [adjustable(scale=[s, s]) for s in (1, 4)]
     stacked = jax.tree.map(lambda *leaves: jnp.stack(leaves), *problems)
@@ -213,7 +216,7 @@ def test_bad_arguments_are_refused_before_any_compilation(options, message, comp
         (lambda: emo.get_algorithm("nsga2", pop_size=9), "no option 'pop_size'"),
         (lambda: emo.get_algorithm("ngsa2"), "Did you mean 'nsga2'"),
         (lambda: emo.NSGA2(1), "from 2"),
-        (lambda: emo.NSGA2(10**7), "50,000"),
+        (lambda: emo.NSGA2(10**7), "100,000"),
         (lambda: emo.NSGA2(crossover=emo.operators.SBX), r"Add \(\)"),
         (lambda: emo.operators.SBX(rate=2), "from 0 to 1"),
         (lambda: emo.operators.SBX().replace(eta=np.nan), "finite"),
@@ -234,6 +237,7 @@ def test_bad_settings(call, message):
         call()
 
 
+@pytest.mark.thorough
 def test_objectives_that_solve_linear_systems_run_one_seed_at_a_time(monkeypatch):
     """Side by side, jaxlib's batched solvers wait for each other for ever."""
 

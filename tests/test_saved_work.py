@@ -42,6 +42,7 @@ def test_a_host_run(version, name, copied):
         )
 
 
+@pytest.mark.thorough
 def test_a_noisy_run_on_unequal_scales(copied):
     options = {"evaluations": 120, "checkpoint": copied("checkpoint-1-noisy")}
     result = run(emo.MOEAD(6), examples.with_noise(), **options)
@@ -74,6 +75,7 @@ def test_ask_and_tell(version, name, copied):
     assert result.f.dtype == DTYPES[version]
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(("version", "name"), [(1, "study-1-bits"), (2, "study-2-bits")])
 def test_a_study(version, name, copied):
     folder = copied(name)

@@ -55,6 +55,7 @@ def test_traced_and_host_functions_see_the_same_values():
     assert traced.evaluate(POINT).tolist() == [33, 4]
 
 
+@pytest.mark.thorough
 def test_a_flax_model_is_evolved_from_its_own_weights():
     model, inputs = nn.Dense(1), jnp.linspace(-1, 1, 9)[:, None]
     start = model.init(jax.random.key(0), inputs)

@@ -110,6 +110,7 @@ def test_dc_mats_has_its_formula_and_its_stated_optimum(number):
     assert np.minimum(f[:, None], f[None]).sum(2).min() == pytest.approx(-(2 * 3 + 3 * 2) / 4)
 
 
+@pytest.mark.thorough
 def test_cluso_finds_planted_groups_whatever_their_offsets():
     rng = np.random.default_rng(0)
     targets = rng.random((3, 4))[np.arange(12) % 3].astype(np.float32)

@@ -27,6 +27,7 @@ each_way = pytest.mark.parametrize("way", WAYS.values(), ids=list(WAYS))
 TARGET = emo.Stop(target={"mass": 6.0, "stiffness": 1300}, stagnation=10**6)
 
 
+@pytest.mark.thorough
 @each_way
 def test_each_seed_ends_in_the_generation_that_first_reaches_the_target(way):
     options = way | {"seeds": 3, "evaluations": 1600}
@@ -50,6 +51,7 @@ def test_a_hypervolume_as_the_target():
         assert own[spent // 8 - 1] >= 20_000 > own[: spent // 8 - 1].max(initial=0)
 
 
+@pytest.mark.thorough
 def test_stagnation_waits_for_convergence_in_any_units():
     def scaled(x, data):
         return emo.get_problem("zdt1", n_var=12).evaluate(x) * data["unit"] + data["offset"]
@@ -122,6 +124,7 @@ def test_a_host_run_that_its_time_has_ended_goes_on_as_if_it_had_not(tmp_path, m
     assert len(calls) == 80
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("way", ["compiled", "host"])
 def test_a_checkpoint_goes_on_under_another_rule_or_none(way, tmp_path):
     options = WAYS[way] | {"seeds": 2, "evaluations": 1600}

@@ -36,6 +36,7 @@ def study(folder, algorithms=None, problems=PROBLEM, report=False, **options):
     return emo.Study(algorithms or grid(5, 20), problems, **options).run(folder, report=report)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("chunk_size", [None, 4])
 def test_a_grid_is_one_program_and_equals_separate_runs(chunk_size, tmp_path, compilations):
     outcome = study(tmp_path, grid(2, 5, 20), chunk_size=chunk_size, history=4)
@@ -145,6 +146,7 @@ def test_two_jobs_on_one_folder(locks, tmp_path, monkeypatch):
     assert all(o.table.equals(expected) for o in [*found, emo.studies.load(tmp_path / "s")])
 
 
+@pytest.mark.thorough
 def test_another_tools_files_are_scored_alike_with_maximised_objectives(tmp_path):
     problem = emo.Problem(lambda x: (x[0], 10 * x[0]), emo.Real(0, 1), maximize=[False, True])
     for seed, point in (2, "0.5,5"), (10, "0.25,2.5"):

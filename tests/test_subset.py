@@ -80,6 +80,7 @@ def brute_front(f):
     return np.array(best)
 
 
+@pytest.mark.thorough
 def test_an_unbounded_archive_over_100000_evaluations_equals_brute_force():
     inner, seen = emo.get_problem("dtlz1"), []
 
@@ -100,6 +101,7 @@ def test_an_unbounded_archive_over_100000_evaluations_equals_brute_force():
     assert result.archive.mask.sum() == len(result.archive.front()[1])
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("name", [*repeats("nsga2"), "moead"])
 def test_archives_watch_without_interfering_however_the_run_is_driven(name, tmp_path):
     algorithm, problem = emo.get_algorithm(name, population_size=10), adjustable(least=0.3)

@@ -20,6 +20,7 @@ def answer(optimizer, trial):
     optimizer.report(trial.id, bracket(trial.x))
 
 
+@pytest.mark.thorough
 def test_whole_batches_in_any_order_take_the_steps_of_a_run():
     optimizer = optimizer_of(evaluations=44)
     while not optimizer.done:
@@ -38,6 +39,7 @@ ACTIONS = st.lists(
 )
 
 
+@pytest.mark.thorough
 @settings(max_examples=8)
 @given(actions=ACTIONS, saves_often=st.booleans())
 def test_any_order_of_calls_and_restarts_loses_nothing(actions, saves_often, tmp_path_factory):
@@ -92,6 +94,7 @@ def test_any_order_of_calls_and_restarts_loses_nothing(actions, saves_often, tmp
     np.testing.assert_array_equal(result.log["trial"], twin.result().log["trial"])
 
 
+@pytest.mark.thorough
 def test_a_result_holds_every_answer_so_far_and_changes_nothing():
     looked_at, left_alone = optimizer_of(), optimizer_of()
     for optimizer in looked_at, left_alone:
@@ -114,6 +117,7 @@ def test_answers_that_never_come_do_not_keep_the_run_from_ending():
     assert optimizer.result().front()[1].tolist() == [[0, 1e6]]
 
 
+@pytest.mark.thorough
 def test_a_small_space_is_handed_out_once():
     optimizer = emo.AskTell(
         emo.NSGA2(4), emo.Mixed(size=emo.Ordered([4, 6, 9]), on=emo.Binary(2)), 2

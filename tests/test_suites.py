@@ -144,6 +144,7 @@ def test_constrained_problems_agree_with_pymoo(name):
             np.testing.assert_allclose(a, b, rtol=1e-9, atol=1e-11)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     "name", ["tnk", "mw14", *repeats("bnh", "osy", "mw3", "mw7", "mw9", "minus-dtlz7")]
 )

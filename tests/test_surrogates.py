@@ -27,6 +27,7 @@ def test_the_families_are_their_base_problems_moved():
     np.testing.assert_allclose(extra[:, 1], 0.02 * (0.5 / x[:, 0] - 0.25 / x[:, 3]), atol=1e-12)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("name", ["f-invtremo", "parego", *repeats("invtremo", "psl-mobo")])
 def test_tasks_share_the_budget_and_each_beats_random_search(name):
     result = emo.run(emo.get_algorithm(name, **SMALL), FAMILY, seeds=4, evaluations=78)
@@ -64,6 +65,7 @@ def test_an_earlier_task_is_a_warm_start_in_the_users_signs():
     np.testing.assert_array_equal(scores[1], scores[2])
 
 
+@pytest.mark.thorough
 def test_host_tasks_can_be_told_one_evaluation_at_a_time_across_restarts(tmp_path):
     space = emo.Mixed(depth=emo.Integer(1, 9), rate=emo.LogReal(1e-3, 1))
     functions = [

@@ -30,6 +30,7 @@ def run(algorithm, **options):
     return emo.run(algorithm, adjustable(), progress=False, **options)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     "name",
     [
@@ -48,13 +49,19 @@ def test_the_template_is_each_known_algorithm(name):
     assert mannwhitneyu(own, template).pvalue > 0.01
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("fixed", "programs"),
-    [({}, 3), ({"archive": None, "steady_state": False, "variation": "ga"}, 1)],
+    [
+        ({}, 3),
+        pytest.param(
+            {"archive": None, "steady_state": False, "variation": "ga"},
+            1,
+            marks=pytest.mark.exhaustive,
+        ),
+    ],
 )
-def test_200_random_configurations_run_on_few_programs(fixed, programs, thorough):
-    if not fixed:
-        thorough()
+def test_200_random_configurations_run_on_few_programs(fixed, programs):
     space, problems = SPACE.fix(**fixed), read_problems([adjustable(least=0.2)], 130)
     configurations, trials = space.sample(200), Trials(space, problems, None, None)
     wanted = [Trial(c, 0, seed) for seed, c in enumerate(configurations)]
@@ -66,6 +73,7 @@ def test_200_random_configurations_run_on_few_programs(fixed, programs, thorough
         assert (f[:, 0] >= 0.2).all() and (f[:, 1] >= 1 - np.sqrt(f[:, 0]) - 1e-5).all()
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("part", [slice(1, None, 3), *repeats(slice(None))], ids=["some", "all"])
 def test_a_shared_preference_decides_as_the_plain_one(part):
     chance, context = np.random.default_rng(0), context_for(adjustable(), 1000)
@@ -110,6 +118,7 @@ def test_online_replacement_acts_at_once(online, equal_replaces):
     assert [6, 0] in state.members.f.tolist() and not state.step
 
 
+@pytest.mark.thorough
 def test_a_bounded_population_and_both_archives():
     options = {"population_size": 10, "bounded": True, "initial_share": 0.5, "offspring_share": 0.7}
     whole = run(
@@ -170,6 +179,7 @@ def test_every_preset_lies_in_its_space_and_sets_up():
             assert name in emo.list_problems() and algorithm.neighbours <= 37
 
 
+@pytest.mark.thorough
 def test_problems_of_different_sizes_share_a_program_and_keep_their_values():
     problems = [emo.get_problem("zdt1", n_var=3), emo.get_problem("zdt4", n_var=5), adjustable()]
     a, b, other = stand_ins(problems)
@@ -182,6 +192,7 @@ def test_problems_of_different_sizes_share_a_program_and_keep_their_values():
     assert (changed.sum(1) == 1).all() and changed[:, :3].sum(0).min() > 130
 
 
+@pytest.mark.thorough
 @pytest.mark.xdist_group("nsga2")
 def test_a_portfolio_answers_with_its_best_set_and_restructure_never_lowers_that():
     members = [emo.NSGA2(12, emo.operators.SBX(eta)) for eta in (1, 15, 80)]
@@ -213,6 +224,7 @@ def test_members_must_step_together():
         emo.Portfolio([emo.NSGA2(), emo.SMSEMOA()])
 
 
+@pytest.mark.thorough
 def test_the_ensemble_gives_more_children_to_the_operator_whose_children_survive():
     context = context_for(emo.Problem(lambda x: x, emo.Real(0, 9, n_var=2)), 100)
     algorithm = emo.NSGA2MOE(8).setup(context)

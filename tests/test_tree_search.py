@@ -63,6 +63,7 @@ def test_the_simulator_agrees_with_small_steps(seed):
     )
 
 
+@pytest.mark.thorough
 def test_a_network_is_parsed_and_solved(tmp_path):
     (tmp_path / "net.txt").write_text(TEXT, "utf-16")
     network, out = genes.read(tmp_path / "net.txt"), tmp_path / "out"
@@ -120,6 +121,7 @@ def test_the_authors_solutions_replay(shared_data):
     assert "32 speeds" in repr(network)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(("decompose", "reference"), [(False, 0), (True, 9)])
 def test_the_tree_counts_widens_and_scores_by_the_equations(decompose, reference):
     search = TreeSearch(
@@ -156,6 +158,7 @@ def test_the_tree_counts_widens_and_scores_by_the_equations(decompose, reference
         assert score[node] == pytest.approx(expected, rel=1e-3)
 
 
+@pytest.mark.thorough
 def test_a_users_episode_beats_random_search(tmp_path):
     (tmp_path / "walk.py").write_text(WALK)
     words = [

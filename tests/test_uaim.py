@@ -32,6 +32,7 @@ def fitted(model):
     return UAIM.fit((x, PROBLEM.evaluate(x)), PROBLEM, model=model, steps=300)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("model", ["network", "gp"])
 def test_designs_follow_the_pareto_set_and_survive_saving(model, tmp_path):
     uaim = fitted(model)
@@ -80,6 +81,7 @@ def test_a_pool_offers_its_nearest_design():
     assert found.evaluations == 9
 
 
+@pytest.mark.thorough
 def test_each_seed_of_a_run_gets_its_own_model_from_its_archive():
     problem = emo.get_problem("dtlz2", n_var=4)
     result = emo.run(emo.NSGA2(12), problem, seeds=2, evaluations=1200, archive=True)
@@ -126,6 +128,7 @@ def test_mistakes_are_named(call, message):
         call()
 
 
+@pytest.mark.thorough
 def test_a_variable_that_matters_only_near_its_bound_is_resolved():
     problem = emo.Problem(lambda x: (x[0] ** 100, 1 - x[0] ** 100), emo.Real(0, 1))
     x = np.append(np.linspace(0, 0.9, 30), np.linspace(0.01, 1, 100) ** 0.01)[:, None]

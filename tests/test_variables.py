@@ -58,6 +58,7 @@ def test_stepped_values_are_the_decimals_that_one_would_write(start, stride, cou
         assert space.encode(rows)[:, 0].tolist() == exact
 
 
+@pytest.mark.thorough
 def test_a_host_function_meets_every_point_once_and_nothing_that_does_not_apply(tmp_path):
     calls = []
 
@@ -86,6 +87,7 @@ def exact(result):
         yield from result.x[0]
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("name", ["nsga2", *repeats("gde3", "moead", "acor", "sms-emoa")])
 def test_a_traced_run_finds_the_front_of_brute_force(name):
     def traced(v):
@@ -104,6 +106,7 @@ def test_a_traced_run_finds_the_front_of_brute_force(name):
     assert result.evaluations[0] <= 432
 
 
+@pytest.mark.thorough
 def test_a_permutation_and_a_conditional_real_are_optimised_together():
     angles = 2 * np.pi * np.random.default_rng(0).permutation(12) / 12
     places = np.stack([np.cos(angles), np.sin(angles)], 1)

@@ -41,6 +41,7 @@ def test_de_follows_its_equations(strategy, base):
     np.testing.assert_allclose((children != 1).mean(0), 0.2 + 0.8 * 0.3, atol=0.025)
 
 
+@pytest.mark.thorough
 def test_de_mates_are_distinct_and_the_best_is_non_dominated():
     f = jnp.array([[0, 1], [1, 0], *[[2, 2]] * 4], float)
     pool = ops.MatingPool(Population(f, f, jnp.zeros(6), jnp.ones(6, bool)))

@@ -87,6 +87,7 @@ def test_processes_give_the_result_of_none_and_are_gone_afterwards(alone):
     assert not any(map(is_alive, processes))
 
 
+@pytest.mark.thorough
 def test_a_dask_cluster_gives_it_too(alone, cluster):
     result = run(ALGORITHM, problem_of(uneven), workers=cluster.get_executor(), **OPTIONS)
     assert_as_alone(result, alone)
@@ -109,6 +110,7 @@ def test_seeds_share_the_workers(alone):
         )
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("where", ["processes", *repeats("dask")])
 def test_a_simulator_that_hangs_raises_and_kills_its_process(where, request):
     workers = 3 if where == "processes" else request.getfixturevalue("cluster")
@@ -253,6 +255,7 @@ class SimulatedCluster(Executor):
                 future.set_result(outcome)
 
 
+@pytest.mark.thorough
 def test_asynchronous_workers_are_never_idle_and_every_answer_counts():
     """There are more workers than members, so most candidates are asked for ahead."""
     cluster = SimulatedCluster(10)

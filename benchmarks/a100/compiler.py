@@ -82,9 +82,9 @@ def compile_for_a100(jitted, *arguments):
     return jitted.lower(*jax.tree.map(placed, arguments)).compile(REPEATABLE_ON_A_GPU)
 
 
-def compile_run(algorithm, problem, seeds: int, archive=None):
+def compile_run(algorithm, problem, seeds: int, archive=None, evaluations=25_000):
     """The program with which `run` advances a chunk of `seeds`, and the shapes of its carry."""
-    recipe = Recipe(algorithm, problem, 250 * algorithm.population_size, archive)
+    recipe = Recipe(algorithm, problem, evaluations, archive)
     leaves, structure = jax.tree.flatten((recipe.engine, recipe.arrays))
     programs = Programs(structure, seeds, recipe.metrics)
     used, *per_seed, count = chunk_inputs([Row(Job(recipe, np.zeros(1, np.uint32)), 0)], 1)

@@ -9,7 +9,7 @@ from jax import Array, lax
 from evojax_mo.algorithms._base import check_space
 from evojax_mo.algorithms._store import only_first
 from evojax_mo.core import checks
-from evojax_mo.core.algorithm import MAX_POPULATION, Algorithm, Context
+from evojax_mo.core.algorithm import Algorithm, Context
 from evojax_mo.core.module import Module
 from evojax_mo.core.population import Candidates, Population
 from evojax_mo.core.spaces import Binary
@@ -17,6 +17,8 @@ from evojax_mo.kernels import random
 from evojax_mo.operators import MatingPool, tournament
 from evojax_mo.pareto._rank import front_numbers, levels_of
 from evojax_mo.selection import crowded_survival
+
+_MOST_BITS = 50_000
 
 
 class _State(Module):
@@ -53,7 +55,7 @@ class SparseEA(Algorithm):
 
     def setup(self, context: Context) -> Self:
         check_space(self, context)
-        checks.whole_number("SparseEA's number of bits", context.space.n_var, 1, MAX_POPULATION)
+        checks.whole_number("SparseEA's number of bits", context.space.n_var, 1, _MOST_BITS)
         return self
 
     def _rounds(self, context: Context) -> int:

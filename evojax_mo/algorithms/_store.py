@@ -13,7 +13,7 @@ from jax import Array, lax
 from evojax_mo.core.module import Module
 from evojax_mo.core.population import Candidates, Population
 from evojax_mo.kernels import random
-from evojax_mo.kernels.platform import fence, overwrite
+from evojax_mo.kernels.platform import by_platform, fence, overwrite
 
 
 def set_row(rows: Array, at: Array, row: Array, when: Array) -> Array:
@@ -42,10 +42,9 @@ def random_string(key: Array, n: int) -> Array:
     return random.bits(key, (n,)) & 1 == 1
 
 
-def most_crowded(columns: Array, f: Array) -> Array:
-    """Among the points `columns` (n_obj, C) and then `f`, the least crowding distance. O(C^2)."""
-    values = jnp.concatenate([columns, f[:, None]], 1) / 2
-    index, room = jnp.arange(values.shape[1], dtype=jnp.int32), []
+def _neighbours_in_turn(values: Array) -> tuple[Array, Array]:
+    """The next lower and the next higher of each of the `values` (n_obj, n), along each row."""
+    index = jnp.arange(values.shape[1], dtype=jnp.int32)
 
     def meet(j: Array, ends: tuple[Array, Array]) -> tuple[Array, Array]:
         other = lax.dynamic_slice_in_dim(values, j, 1, 1)
@@ -55,7 +54,25 @@ def most_crowded(columns: Array, f: Array) -> Array:
         return jnp.maximum(ends[0], below), jnp.minimum(ends[1], jnp.where(higher, other, jnp.inf))
 
     far = jnp.full_like(values, jnp.inf)
-    below, above = lax.fori_loop(jnp.int32(0), jnp.int32(len(index)), meet, (-far, far))
+    return lax.fori_loop(jnp.int32(0), jnp.int32(len(index)), meet, (-far, far))
+
+
+def _neighbours_at_once(values: Array) -> tuple[Array, Array]:
+    """`_neighbours_in_turn` as two reductions over all pairs, which spares a GPU the loop."""
+    index = jnp.arange(values.shape[1], dtype=jnp.int32)
+    values = fence(values)
+    own, other = values[:, :, None], values[:, None]
+    is_lower = jnp.where((index[None] < index[:, None])[None], other <= own, other < own)
+    is_higher = jnp.where((index[None] > index[:, None])[None], other >= own, other > own)
+    below, above = jnp.where(is_lower, other, -jnp.inf), jnp.where(is_higher, other, jnp.inf)
+    return fence((below.max(2), above.min(2)))
+
+
+def most_crowded(columns: Array, f: Array) -> Array:
+    """Among the points `columns` (n_obj, C) and then `f`, the least crowding distance. O(C^2)."""
+    values = jnp.concatenate([columns, f[:, None]], 1) / 2
+    below, above = by_platform(values, cpu=_neighbours_in_turn, other=_neighbours_at_once)
+    room = []
     for own, gap in zip(values, above - below, strict=True):
         room.append(jnp.where(own.max() > own.min(), gap / (own.max() - own.min()), 0))
     total = functools.reduce(jnp.add, room)

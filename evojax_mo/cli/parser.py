@@ -94,6 +94,18 @@ def _add_bench(verbs: Any) -> None:
     add("--json", action="store_true", help="print the figures as JSON")
 
 
+def _add_check(verbs: Any) -> None:
+    check = verbs.add_parser(
+        "check",
+        help="check a GPU's answers against the CPU's, and time both",
+        description="Run the main algorithms on the GPU and the CPU, and print a report.",
+    )
+    add = check.add_argument
+    add("algorithms", nargs="*", metavar="ALGORITHM", help="default: six main ones")
+    add("--seeds", type=count, help="on the GPU (default 4096, and 16 without one)")
+    add("--evaluations", type=count, default=3000, help="each run's budget (default 3000)")
+
+
 def _add_train(verbs: Any) -> None:
     train = verbs.add_parser(
         "train",
@@ -277,5 +289,6 @@ def build_parser() -> argparse.ArgumentParser:
     listing.add_argument("kind", nargs="?", choices=("algorithms", "problems"))
     listing.add_argument("--json", action="store_true", help="print the lists as JSON")
     _add_bench(verbs)
+    _add_check(verbs)
     _add_train(verbs)
     return parser

@@ -11,7 +11,7 @@ from evojax_mo.core.module import Module, size, static, switch
 from evojax_mo.core.population import Candidates, Population
 from evojax_mo.core.spaces import Space
 
-MAX_POPULATION = 50_000
+MAX_POPULATION = 100_000
 
 
 class Context(Module):

@@ -103,6 +103,14 @@ def packed_fronts(levels: Array, valid: Array, needed: Any) -> Array:
     everyone = bit_sets.packed(valid)
     spare = jnp.maximum(count(everyone) - needed, 0)
     start = jnp.full(n, n, jnp.int32), everyone, jnp.int32(0)
+
+    def with_the_first_front() -> tuple[Array, Array, Array]:
+        """A turn of the loop costs a GPU more launches than a front does."""
+        is_first = valid & ~_any_dominator(dominators, everyone) & (needed > 0)
+        ranks = jnp.where(is_first, jnp.int32(0), jnp.int32(n))
+        return ranks, bit_sets.packed(valid & ~is_first), jnp.int32(1)
+
+    start = by_platform(cpu=lambda: start, other=with_the_first_front)
     return lax.while_loop(lambda carry: count(carry[1]) > spare, peel, start)[0]
 
 

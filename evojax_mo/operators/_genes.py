@@ -53,7 +53,7 @@ class BitFlip(GeneMutation):
     spaces = (Binary,)
 
     def __call__(self, key: Array, x: Array, space: Space) -> Array:
-        return change_genes(key, x, self.setup(space).rate, lambda bits, columns, u: ~bits)
+        return change_genes(key, x, self._rate_in(space), lambda bits, columns, u: ~bits)
 
 
 class OneBitFlip(Mutation):

@@ -37,7 +37,7 @@ class RealMutation(GeneMutation):
             step = self.step((genes - lower) / width, (upper - genes) / width, u)
             return jnp.clip(genes + step * width, lower, upper)
 
-        return change_genes(key, x, self.setup(box).rate, change)
+        return change_genes(key, x, self._rate_in(box), change)
 
     def __call__(self, key: Array, x: Array, space: Real | Relaxed) -> Array:
         if isinstance(space, Real):

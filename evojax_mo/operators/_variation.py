@@ -1,6 +1,6 @@
 """The interfaces of crossover and mutation, and making children with them."""
 
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, cast
 
 from jax import Array
 
@@ -87,6 +87,10 @@ class GeneMutation(Mutation):
     def setup(self, space: Space) -> Self:
         ready = super().setup(space)
         return ready.replace(rate=1 / space.n_var) if self.rate is None else ready
+
+    def _rate_in(self, space: Space) -> float:
+        """The rate, also if this operator has not been set up."""
+        return cast(float, self.setup(space).rate)
 
 
 def breed(

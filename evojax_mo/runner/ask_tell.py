@@ -19,6 +19,7 @@ from evojax_mo.core.noise import Noise, read_noise
 from evojax_mo.core.precision import as_arrays, wants_x64, widened
 from evojax_mo.core.spaces import Space
 from evojax_mo.runner import arguments, journal
+from evojax_mo.runner.answer_check import has_coarse_front
 from evojax_mo.runner.defaults import Defaults
 from evojax_mo.runner.engine import Engine
 from evojax_mo.runner.examples import example_snapshot
@@ -32,7 +33,7 @@ from evojax_mo.runner.job import describe_run, fixed_settings
 from evojax_mo.runner.known import Layout, read_known
 from evojax_mo.runner.records import Records
 from evojax_mo.runner.result import UNFINISHED, Result, warn_of_concerns
-from evojax_mo.runner.rounding import LENIENT, has_coarse_front
+from evojax_mo.runner.rounding import LENIENT
 from evojax_mo.runner.starts import Start, StartingPoints, count_points
 
 _MOST_TRIALS = 1_000_000

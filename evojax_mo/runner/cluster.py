@@ -37,12 +37,10 @@ def own_gpus(environment: Mapping[str, str]) -> list[int] | None:
     tasks = _tasks_on_this_node(environment)
     if not visible or tasks is None:
         return None
-    is_asked_by_task = "SLURM_GPUS_PER_TASK" in environment or "gpu" in environment.get(
-        "SLURM_TRES_PER_TASK", ""
-    )
-    on_node = int(environment.get("SLURM_GPUS_ON_NODE", 0))
-    is_bound = visible < on_node or (is_asked_by_task and not visible == on_node >= tasks)
-    if is_bound:
+    # SLURM may already show a task only its own, and may then count only those as the node's.
+    asked = re.search(r"gpu\S*?[:=](\d+)(?:,|$)", environment.get("SLURM_TRES_PER_TASK", ""))
+    for_each_task = environment.get("SLURM_GPUS_PER_TASK", asked[1] if asked else "").split(":")[-1]
+    if visible < int(environment.get("SLURM_GPUS_ON_NODE", 0)) or for_each_task == str(visible):
         return list(range(visible))
     task = int(environment["SLURM_LOCALID"])
     if visible < tasks:

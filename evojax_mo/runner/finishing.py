@@ -10,6 +10,7 @@ import numpy as np
 
 from evojax_mo.core.problem import Problem
 from evojax_mo.kernels.blas import batches_lapack, one_blas_thread
+from evojax_mo.runner.answer_check import checked_in_float64
 from evojax_mo.runner.compile_cache import outline, remembered
 from evojax_mo.runner.compiled.recording import part_of
 from evojax_mo.runner.devices import usable_cores
@@ -20,7 +21,6 @@ from evojax_mo.runner.progress import Progress
 from evojax_mo.runner.records import with_padded_archive
 from evojax_mo.runner.rescoring import rescored
 from evojax_mo.runner.result import Result
-from evojax_mo.runner.rounding import checked_in_float64
 
 
 def _scoring_program(job: Job, answers: Snapshot, seeds: np.ndarray) -> tuple[Any, bool]:

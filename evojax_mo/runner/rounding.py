@@ -1,13 +1,13 @@
-"""Finding out whether float32 is enough for a traced problem.
+"""Finding out, before a run, whether float32 is enough for a traced problem.
 
-Before a run, the bounds and the data are read, and a few points are evaluated in both precisions.
-After it, the answer is evaluated in float64. The library's own functions are tested in float32, so
-for them only the bounds and the data are read. A model's weights are searched in JAX's precision.
+The bounds and the data are read, and a few points are evaluated in both precisions. The library's
+own functions are tested in float32, so for them only the bounds and the data are read. A model's
+weights are searched in JAX's precision.
 """
 
 import contextlib
-import dataclasses
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -20,26 +20,24 @@ from evojax_mo.core.spaces import Binary, Parameters, Permutation, Real, Relaxed
 from evojax_mo.core.spaces.relaxed import CATEGORY, INTEGER, LOG, PLACE, STEPPED
 from evojax_mo.core.trace_constants import constants_in_precision, drop_failed_traces
 from evojax_mo.runner.compile_cache import program_of
-from evojax_mo.runner.result import Result
 from evojax_mo.runner.users_code import problem_fingerprint
 
-_FEW_ROWS = 8  # In a call, so that a costly function is not evaluated on much padding.
+FEW_ROWS = 8  # In a call, so that a costly function is not evaluated on much padding.
 _MANY_ROWS = 2048
 _MOST_PROBES = 64
 _NOISY_DRAWS = 4
 _PROBE_TOLERANCE = 2e-5  # As shares of an objective's spread.
-_ANSWER_TOLERANCE = 1e-4
 LENIENT = 100  # Float64 is taken readily, but a warning needs errors this many times larger.
 _SAFE_MAGNITUDE = 1e15  # Algorithms square objectives, and float32 ends at 3e38.
-_COMPARED_ROWS = 200
 _BLOCK_CELLS = 2**22
 
 
-def _values(problem: Problem, x: Array, task: Array, seed: Array) -> Array:
+def all_values(problem: Problem, x: Array, task: Array, seed: Array) -> Array:
+    """(k, n_obj + n_constraints) the objectives, and then the constraints."""
     return jnp.hstack(problem._traced(x, task, jax.random.key(seed)))
 
 
-class _Evaluator:
+class Evaluator:
     """A traced problem as a function of NumPy rows, compiled for one precision."""
 
     def __init__(self, problem: Problem, x64: bool) -> None:
@@ -51,17 +49,23 @@ class _Evaluator:
     def _precision(self) -> Any:
         return constants_in_precision(self._problem._code, x64=self._x64)
 
+    def applied(self, function: Callable[..., Array], *arrays: np.ndarray) -> np.ndarray:
+        """``function(problem, *arrays)``, compiled in this precision."""
+        with self._precision(), jax.core.eval_context():
+            program = program_of(function, self._arrays, *arrays, code=self.fingerprint)
+            return np.asarray(program(self._arrays, *arrays))
+
     def compiled(self, rows: int) -> Any:
         with self._precision(), jax.core.eval_context():
             x = np.zeros((rows, self._problem.n_var), self._problem.space.dtype)
             example = x, np.zeros(rows, np.int32), np.uint32(0)
-            return program_of(_values, self._arrays, *example, code=self.fingerprint)
+            return program_of(all_values, self._arrays, *example, code=self.fingerprint)
 
     def __call__(self, x: np.ndarray, task: np.ndarray | None = None, seed: int = 0) -> np.ndarray:
         """Objectives and then constraint values, (k, n_obj + n_constraints) in float64."""
         task = np.arange(len(x)) % self._problem.n_tasks if task is None else task
         is_large = len(x) > 2 * _MANY_ROWS and x.shape[1] * _MANY_ROWS <= _BLOCK_CELLS
-        size = _MANY_ROWS if is_large else _FEW_ROWS
+        size = _MANY_ROWS if is_large else FEW_ROWS
         found = []
         with self._precision(), jax.core.eval_context():
             program = self.compiled(size)
@@ -71,19 +75,19 @@ class _Evaluator:
             return np.concatenate(jax.device_get(found))[: len(x)].astype(np.float64)
 
 
-def _is_ours_to_check(problem: Problem) -> bool:
+def is_ours_to_check(problem: Problem) -> bool:
     if problem.on_host or isinstance(problem.space, Parameters) or checks.is_traced(problem):
         return False
     return closures.holds_foreign_code(problem._code)
 
 
-def _in_float64(problem: Problem) -> _Evaluator | None:
+def in_float64(problem: Problem) -> Evaluator | None:
     """None for a function that works in float32 alone."""
     # It has been traced in the user's precision, so any fault is the mode's.
     with contextlib.suppress(Exception), jax.core.eval_context():
-        evaluator = _Evaluator(problem, x64=True)
+        evaluator = Evaluator(problem, x64=True)
         if not evaluator.fingerprint.calls_python:
-            evaluator.compiled(_FEW_ROWS)
+            evaluator.compiled(FEW_ROWS)
         return evaluator
     drop_failed_traces()
     return None
@@ -98,11 +102,11 @@ def is_the_same_in_float64(problem: Problem) -> bool:
         return True
     if not closures.holds_foreign_code(problem._code):
         return True
-    exact = _in_float64(problem)
+    exact = in_float64(problem)
     return exact is not None and (problem.noisy or not exact.fingerprint.draws)
 
 
-def _probe_points(space: Space, count: int) -> np.ndarray:
+def probe_points(space: Space, count: int) -> np.ndarray:
     """Random rows that float32 holds exactly. Every other one has many variables on a bound."""
     generator = np.random.default_rng(0)
     if isinstance(space, Permutation):
@@ -127,7 +131,7 @@ def _probe_points(space: Space, count: int) -> np.ndarray:
     return np.clip(x, lower, upper).astype(np.float32)
 
 
-def _spread(values: np.ndarray) -> float:
+def middle_spread(values: np.ndarray) -> float:
     """The width of the middle of some finite values, or failing that, of them all."""
     if not len(values):
         return 0.0
@@ -146,7 +150,7 @@ def _fault_in_column(
     coarse, exact = coarse[is_finite], exact[is_finite]
     if not len(exact):
         return None
-    spread, size = _spread(exact), np.median(np.abs(exact))
+    spread, size = middle_spread(exact), np.median(np.abs(exact))
     if size > _SAFE_MAGNITUDE or 0 < spread < 1 / _SAFE_MAGNITUDE:
         return "is too large or too small"
     share = _PROBE_TOLERANCE * leniency
@@ -173,15 +177,15 @@ def _fault_in_column(
 
 
 def _fault_at_probes(problem: Problem, evaluations: int, leniency: float) -> str | None:
-    exact = _in_float64(problem)
+    exact = in_float64(problem)
     if exact is None or exact.fingerprint.calls_python:  # Its callbacks may be costly.
         return None
     try:
         with jax.core.eval_context():
-            coarse = _Evaluator(problem, x64=False)
+            coarse = Evaluator(problem, x64=False)
     except OverflowError:
         return "the problem holds a whole number beyond 2**31"
-    x = _probe_points(problem.space, int(np.clip(evaluations // 8, _FEW_ROWS, _MOST_PROBES)))
+    x = probe_points(problem.space, int(np.clip(evaluations // 8, FEW_ROWS, _MOST_PROBES)))
     draws = range(_NOISY_DRAWS if problem.noisy else 1)
     low, high = (np.stack([own(x, seed=seed) for seed in draws]) for own in (coarse, exact))
     with np.errstate(all="ignore"):
@@ -215,117 +219,6 @@ def _fault_in_data(problem: Problem) -> str | None:
 def why_float32_fails(problem: Problem, evaluations: int, leniency: float = 1) -> str | None:
     """Why a run on `problem` needs float64, or None. A host function is never called."""
     fault = problem.space._too_coarse(leniency) or _fault_in_data(problem)
-    if fault or not _is_ours_to_check(problem):
+    if fault or not is_ours_to_check(problem):
         return fault
     return _fault_at_probes(problem, evaluations, leniency)
-
-
-def _non_dominated(f: np.ndarray, counted: np.ndarray) -> np.ndarray:
-    """(seeds, N) the best of the `counted` rows of minimised `f`; of equal ones, the first."""
-    no_worse = np.ones((*counted.shape, counted.shape[1]), bool)
-    for column in np.moveaxis(f, -1, 0):
-        no_worse &= column[:, :, None] <= column[:, None, :]
-    is_earlier = np.tri(counted.shape[1], k=-1, dtype=bool).T
-    beats = no_worse & (is_earlier | ~no_worse.swapaxes(1, 2)) & counted[:, :, None]
-    return counted & ~beats.any(1)
-
-
-class _Verdict(NamedTuple):
-    """For each seed, whether rounding has spoilt its search, and whether its values are off."""
-
-    is_spoilt: np.ndarray
-    is_off: np.ndarray
-
-
-def _judge(
-    coarse: np.ndarray, exact: np.ndarray, counted: np.ndarray, spreads: np.ndarray
-) -> _Verdict:
-    """Compare minimised objectives (seeds, N, n_obj). `spreads` are theirs over the whole space."""
-    some = slice(None, None, -(-counted.shape[1] // _COMPARED_ROWS))
-    claimed = _non_dominated(coarse[:, some], counted[:, some])
-    front = _non_dominated(exact[:, some], counted[:, some])
-    low = np.where(front[..., None], exact[:, some], np.inf).min(1, keepdims=True)
-    extent = np.where(front[..., None], exact[:, some], -np.inf).max(1, keepdims=True) - low
-    error, size = np.where(counted[..., None], np.abs(coarse - exact), 0), np.abs(exact)
-    tolerance = _ANSWER_TOLERANCE * (extent + np.abs(exact - low))
-    # A run that has converged to one value, or to zero, has no front to measure errors against.
-    tolerance += np.where(extent == 0, 1e-5 * size, 0)
-    has_vanished = size <= _ANSWER_TOLERANCE * spreads
-    tolerance += np.where(has_vanished, 1e-7 * spreads, 0)
-    false_members = (claimed & ~front).sum(1)
-    has_a_front = (extent > _ANSWER_TOLERANCE * spreads).any((1, 2))
-    is_false = has_a_front & (false_members > np.maximum(2, 0.05 * claimed.sum(1)))
-    is_off = error > 2e-6 * size + 1e-6 * extent + np.where(has_vanished, 1e-7 * spreads, 0)
-    return _Verdict((error > tolerance).any((1, 2)) | is_false, is_off.any((1, 2)))
-
-
-def _corrected(result: Result, exact: _Evaluator, spreads: np.ndarray) -> tuple[Result, np.ndarray]:
-    is_valid = ~np.isnan(result.f).any(-1)
-    n_obj = result.f.shape[-1]
-    if not is_valid.any():
-        return result, np.zeros(len(is_valid), bool)
-    values = exact(result.x[is_valid], None if result.task is None else result.task[is_valid])
-    f, violation = np.full(result.f.shape, np.nan), np.full(is_valid.shape, np.inf)
-    f[is_valid], violation[is_valid] = values[:, :n_obj], np.maximum(values[:, n_obj:], 0).sum(1)
-    has_failed = is_valid & (~np.isfinite(f).all(-1) | np.isnan(violation))
-    was_feasible = result.mask & (result.violation <= 0)
-    is_lost = was_feasible & (has_failed | (violation > 0))
-    counted = result.mask & ~is_lost & ~has_failed
-
-    coarse, minimised = (checks.flip(own, result.maximize) for own in (result.f, f))
-    step = max(1, _BLOCK_CELLS // _COMPARED_ROWS**2)
-    blocks = [slice(start, start + step) for start in range(0, len(f), step)]
-    verdicts = [_judge(coarse[own], minimised[own], counted[own], spreads) for own in blocks]
-    is_spoilt, is_off = map(np.concatenate, zip(*verdicts, strict=True))
-    is_spoilt |= is_lost.sum(1) > 0.1 * was_feasible.sum(1)
-
-    is_replaced = is_off[:, None] & is_valid & ~has_failed
-    smallest = np.finfo(result.violation.dtype).tiny
-    lost_violation = np.where(has_failed, np.inf, np.maximum(violation, smallest))
-    new_violation = np.where(is_lost, lost_violation, result.violation)
-    new_f = np.where(is_replaced[..., None], f, result.f)
-    new_f[is_lost & has_failed] = np.nan
-    # A seed that has lost all its feasible rows shows its least violating ones.
-    mask = np.where(counted.any(1, keepdims=True), result.mask & ~is_lost, ~np.isnan(new_f).any(-1))
-    changes: dict[str, Any] = {"f": new_f.astype(result.f.dtype), "mask": mask}
-    changes["violation"] = new_violation.astype(result.violation.dtype)
-    return dataclasses.replace(result, **changes), is_spoilt
-
-
-def has_coarse_front(result: Result) -> np.ndarray:
-    """(seeds,) whether the front spans so few float32 values that it is mostly rounding."""
-    some = slice(None, None, -(-result.mask.shape[1] // _COMPARED_ROWS))
-    found = []
-    for f, mask in zip(result.f[:, some], result.mask[:, some], strict=True):
-        front = f[_non_dominated(checks.flip(f, result.maximize)[None], mask[None])[0]]
-        extent = np.ptp(front, axis=0) if len(front) else np.zeros(1)
-        step = np.spacing(np.abs(front).max(0, initial=0))
-        found.append(((extent > 0) & (step > 0.01 * extent)).any())
-    return np.array(found)
-
-
-def checked_in_float64(result: Result, problem: Problem) -> tuple[Result, np.ndarray]:
-    """Evaluate a float32 run's answer in float64.
-
-    Returns:
-        The result, and (seeds,) whether rounding has spoilt each seed's search. In the result, a
-        row that is feasible only by rounding is marked as infeasible, and values that are
-        noticeably off are corrected.
-    """
-    sound = np.zeros(len(result.seeds), bool)
-    if not (problem.on_host or _is_ours_to_check(problem)):
-        return result, sound
-    if problem.on_host or problem.noisy:
-        return result, has_coarse_front(result)
-    exact = _in_float64(problem)
-    if exact is None or exact.fingerprint.draws or exact.fingerprint.calls_python:
-        return result, has_coarse_front(result)
-    with np.errstate(all="ignore"):
-        probes = exact(_probe_points(problem.space, 2 * _FEW_ROWS))[:, : problem.n_obj]
-        spreads = np.array([_spread(column[np.isfinite(column)]) for column in probes.T])
-        result, is_spoilt = _corrected(result, exact, spreads)
-        if result.archive is not None:
-            archive, is_archive_spoilt = _corrected(result.archive, exact, spreads)
-            result = dataclasses.replace(result, archive=archive)
-            is_spoilt |= is_archive_spoilt
-    return result, is_spoilt
