@@ -39,7 +39,9 @@ def _carry_arrays(carry: Carry) -> Arrays:
 
 def _filled(array: np.ndarray, slots: int) -> np.ndarray:
     """A short chunk is filled up by repeating its last run, so that all have one shape."""
-    return array if len(array) == slots else array.take(range(slots), axis=0, mode="clip")
+    if len(array) == 1:
+        return np.broadcast_to(array, (slots, *array.shape[1:]))
+    return array if len(array) == slots else array.take(np.arange(slots), axis=0, mode="clip")
 
 
 def chunk_inputs(rows: list[Row], slots: int) -> tuple[np.int32, np.ndarray, np.ndarray, np.int32]:
