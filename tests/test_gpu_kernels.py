@@ -23,6 +23,7 @@ from evojax_mo.applications import (
     roads,
     satellites,
 )
+from evojax_mo.cli import check_verb
 from evojax_mo.core.jaxprs import bare, programs_in
 from evojax_mo.core.precision import as_arrays
 from evojax_mo.kernels import dominance, genes, least, platform, sorting, sums, volume
@@ -140,6 +141,18 @@ def test_the_most_crowded_point_is_that_of_a_cpu(points):
     found = most_crowded(points[:, :-1], points[:, -1])
     with forms("cpu"):
         assert found == jax.jit(most_crowded)(points[:, :-1], points[:, -1])
+
+
+def test_sms_emoa_is_as_good_as_on_a_cpu_where_products_are_fused(request):
+    """Its slabs go wrong if the objectives are computed twice, and rounded in two ways."""
+    if not request.config.getoption("--optimised"):
+        pytest.skip("run with --optimised")
+    problem = emo.Problem(check_verb._objectives, emo.Real(0, 1, n_var=10))
+    options = {"seeds": 2, "evaluations": 900, "dtype": "float32", "progress": False}
+    ours = emo.run(emo.SMSEMOA(30), problem, **options).score("hypervolume", 2.0)
+    with forms("cpu"):
+        theirs = emo.run(emo.SMSEMOA(30), problem, **options).score("hypervolume", 2.0)
+    np.testing.assert_allclose(ours, theirs, rtol=0.01)
 
 
 def turns_of_loops(program):

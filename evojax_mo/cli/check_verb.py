@@ -2,6 +2,7 @@
 
 import argparse
 import platform
+import re
 import sys
 from importlib import metadata
 from typing import NamedTuple
@@ -19,6 +20,7 @@ from evojax_mo.core.algorithm import Algorithm
 from evojax_mo.core.problem import Problem
 from evojax_mo.core.spaces import Real
 from evojax_mo.kernels.platform import forms
+from evojax_mo.runner.arguments import engine_for
 from evojax_mo.runner.result import Result
 from evojax_mo.runner.run import run
 
@@ -78,9 +80,9 @@ def judged(ours: Result, again: Result, cpus: Result, problem: Problem) -> _Find
     return _Finding(cells, faults)
 
 
-def _checked(algorithm: Algorithm, seeds: int, evaluations: int, has_gpu: bool) -> _Finding:
-    problem = Problem(_objectives, Real(0, 1, n_var=10), name="a sphere")
-
+def _checked(
+    algorithm: Algorithm, problem: Problem, seeds: int, evaluations: int, has_gpu: bool
+) -> _Finding:
     def run_on(device: jax.Device, own: list[int]) -> Result:
         with jax.default_device(device):
             return run(algorithm, problem, seeds=own, evaluations=evaluations, dtype="float32")
@@ -92,7 +94,8 @@ def _checked(algorithm: Algorithm, seeds: int, evaluations: int, has_gpu: bool) 
 
 
 def _about_this_machine() -> list[str]:
-    names = sorted({own.name for own in metadata.distributions() if own.name.startswith("jax")})
+    installed = {own.name for own in metadata.distributions()}
+    names = sorted(name for name in installed if re.fullmatch(r"jax(lib|[-_]cuda.*)?", name))
     versions = ", ".join(f"{name} {metadata.version(name)}" for name in names)
     device = jax.devices()[0]
     memory = (device.memory_stats() or {}).get("bytes_limit")
@@ -108,6 +111,9 @@ def _about_this_machine() -> list[str]:
 def execute(arguments: argparse.Namespace) -> None:
     names = arguments.algorithms or MAIN_ALGORITHMS
     algorithms = [catalog.get_algorithm(name) for name in names]
+    problem = Problem(_objectives, Real(0, 1, n_var=10), name="a sphere")
+    for algorithm in algorithms:  # Bad input is refused before the report begins.
+        engine_for(algorithm, problem, arguments.evaluations)
     has_gpu = jax.default_backend() != "cpu"
     usual = _SEEDS_ON_A_GPU if has_gpu else _COMPARED_SEEDS // 2
     seeds = checks.whole_number("--seeds", arguments.seeds or usual, 8)
@@ -121,7 +127,7 @@ def execute(arguments: argparse.Namespace) -> None:
     has_failed = False
     for name, algorithm in zip(names, algorithms, strict=True):
         try:
-            cells, faults = _checked(algorithm, seeds, arguments.evaluations, has_gpu)
+            cells, faults = _checked(algorithm, problem, seeds, arguments.evaluations, has_gpu)
         except (RuntimeError, MemoryError) as error:  # The report is wanted most when this happens.
             reason = " ".join(str(error).split())[:300].replace("|", "/")
             cells = faults = [f"{type(error).__name__}: {reason}"]

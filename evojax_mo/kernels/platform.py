@@ -40,7 +40,12 @@ def _fence_on_cpu(array: Array) -> Array:
 
 
 def _fence_elsewhere(array: Array) -> Array:
-    return lax.optimization_barrier(array) if jnp.issubdtype(array.dtype, jnp.floating) else array
+    if not jnp.issubdtype(array.dtype, jnp.floating):
+        return array
+    if forms.value is None:
+        return lax.optimization_barrier(array)
+    # A CPU that stands in for a GPU would drop the barrier, which a GPU respects.
+    return lax.platform_dependent(array, cpu=_fence_on_cpu, default=lax.optimization_barrier)
 
 
 def fence(tree: Tree) -> Tree:
