@@ -174,7 +174,8 @@ def test_a_gpus_forms_agree_with_a_cpus(algorithm, request, exhaustive):
     if request.node.callspec.params["algorithm"] not in SUMMED_OTHERWISE.split():
         assert_same(ours, theirs)
     merits = [merit(algorithm, own.f, own.mask) for own in (ours, theirs)]
-    assert abs(merits[0].mean() - merits[1].mean()) <= 2 * np.std(merits)
+    standard_error = np.sqrt(np.var(merits, axis=1, ddof=1).sum() / SEEDS)
+    assert abs(merits[0].mean() - merits[1].mean()) <= 3 * standard_error
 
 
 def test_a_seed_does_not_depend_on_its_neighbours(algorithm):
